@@ -1,0 +1,1 @@
+"""Rank tests for ordered groups whose response rises and then falls, in JAX."""

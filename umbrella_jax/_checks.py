@@ -1,0 +1,94 @@
+"""Checks of arguments that several verbs share, and the library's size limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+MAX_GROUPS = 100
+# Below 2**24, so that float32 counts every observation exactly.
+MAX_OBSERVATIONS = 16_000_000
+MAX_RESAMPLED_OBSERVATIONS = 1_000_000
+MAX_REPLICATES = 10**12
+
+ALTERNATIVES = ("greater", "less", "two-sided")
+METHODS = ("auto", "exact", "permutation", "bootstrap", "asymptotic")
+NAN_POLICIES = ("raise", "omit", "propagate")
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if isinstance(value, bool) or not isinstance(value, str | Integral) or value not in choices:
+        raise ValueError(f"`{name}={value!r}` is not known. Use one of {', '.join(map(repr, choices))}.")
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(_scalar(value), bool):
+        raise TypeError(f"`{name}={value!r}` must be True or False.")
+    return bool(value)
+
+
+def check_integer(name: str, value: Any, *, least: int = 1, most: int = MAX_REPLICATES) -> int:
+    """The value as an int. Whole floats pass, since people write 1e6."""
+    number = _number(name, value, "a whole number")
+    if not isinstance(number, Integral) and not float(number).is_integer():
+        raise ValueError(f"`{name}={value!r}` must be a whole number.")
+    if not least <= number <= most:
+        raise ValueError(f"`{name}={value!r}` must be between {least:,} and {most:,}.")
+    return int(number)
+
+
+def check_seed(seed: Any) -> int:
+    return check_integer("seed", seed, least=0, most=2**64 - 1)
+
+
+def check_probability(name: str, value: Any) -> float:
+    number = _number(name, value, "a number between 0 and 1")
+    if not 0 < number < 1:
+        raise ValueError(f"`{name}={value!r}` must lie strictly between 0 and 1.")
+    return float(number)
+
+
+def check_positive(name: str, value: Any) -> float:
+    number = _number(name, value, "a positive number")
+    if not 0 < number < math.inf:
+        raise ValueError(f"`{name}={value!r}` must be positive and finite.")
+    return float(number)
+
+
+def check_group_count(count: int) -> None:
+    if count < 2:
+        raise ValueError(f"At least two groups are needed, but there {'is' if count == 1 else 'are'} {count}.")
+    if count > MAX_GROUPS:
+        raise ValueError(
+            f"There are {count:,} groups; the limit is {MAX_GROUPS}. "
+            "Check that the groups and the values are not swapped, or merge neighbouring groups."
+        )
+
+
+def check_total(total: int) -> None:
+    if total > MAX_OBSERVATIONS:
+        raise ValueError(f"There are {total:,} observations; the limit is {MAX_OBSERVATIONS:,}.")
+
+
+def check_sizes(sizes: Any) -> tuple[int, ...]:
+    """Whole, positive group sizes within the limits."""
+    listed = sizes.tolist() if hasattr(sizes, "tolist") else sizes
+    if isinstance(listed, str) or not isinstance(listed, Sequence):
+        raise TypeError(f"`sizes={sizes!r}` must list one size per group, such as (10, 10, 10).")
+    check_group_count(len(listed))
+    whole = tuple(check_integer(f"sizes[{g}]", n, most=MAX_OBSERVATIONS) for g, n in enumerate(listed))
+    check_total(sum(whole))
+    return whole
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+def _number(name: str, value: Any, expected: str) -> Any:
+    number = _scalar(value)
+    if isinstance(number, bool) or not isinstance(number, Real):
+        raise TypeError(f"`{name}={value!r}` must be {expected}.")
+    return number
