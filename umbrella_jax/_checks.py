@@ -59,7 +59,9 @@ def check_positive(name: str, value: Any) -> float:
 
 def check_group_count(count: int) -> None:
     if count < 2:
-        raise ValueError(f"At least two groups are needed, but there {'is' if count == 1 else 'are'} {count}.")
+        raise ValueError(
+            f"At least two groups are needed, but there {'is' if count == 1 else 'are'} {count}."
+        )
     if count > MAX_GROUPS:
         raise ValueError(
             f"There are {count:,} groups; the limit is {MAX_GROUPS}. "
@@ -81,6 +83,32 @@ def check_sizes(sizes: Any) -> tuple[int, ...]:
     whole = tuple(check_integer(f"sizes[{g}]", n, most=MAX_OBSERVATIONS) for g, n in enumerate(listed))
     check_total(sum(whole))
     return whole
+
+
+def label_index(name: str, label: Any, labels: Sequence[Any], remedy: str = "Name one of them.") -> int:
+    """The position of a group's label. Numbers match however they are written: 2, 2.0 or "2"."""
+    wanted = _scalar(label)
+    comparable = [isinstance(known, bool) == isinstance(wanted, bool) for known in labels]
+    for read in (lambda value: value, as_number):
+        found = [g for g, known in enumerate(labels) if comparable[g] and _equal(read(known), read(wanted))]
+        if len(found) == 1:
+            return found[0]
+    raise ValueError(f"`{name}={label!r}` is not among the groups {list(labels)}. {remedy}")
+
+
+def as_number(label: Any) -> Any:
+    """The number that a label spells, or NaN."""
+    if isinstance(label, Real):
+        return label
+    try:
+        return float(label) if "_" not in str(label) else math.nan
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _equal(a: Any, b: Any) -> bool:
+    # Comparing with an array or a missing value gives no plain truth value.
+    return _scalar(a == b) is True
 
 
 def _scalar(value: Any) -> Any:

@@ -1,0 +1,29 @@
+"""The test statistics, a module per family."""
+
+from .base import Statistic
+from .goyal_kumar import GoyalKumar
+from .linear import Brion, HettmanspergerNorton
+from .mack_wolfe import ChenWolfe, Jonckheere, MackWolfe
+from .max_of import MaxOf
+from .scores import AnsariBradley, Klotz, KruskalWallis, LocationScale, Mood, VanDerWaerden
+from .shan import Shan
+from .zhang import Zhang
+
+__all__ = [
+    "AnsariBradley",
+    "Brion",
+    "ChenWolfe",
+    "GoyalKumar",
+    "HettmanspergerNorton",
+    "Jonckheere",
+    "Klotz",
+    "KruskalWallis",
+    "LocationScale",
+    "MackWolfe",
+    "MaxOf",
+    "Mood",
+    "Shan",
+    "Statistic",
+    "VanDerWaerden",
+    "Zhang",
+]

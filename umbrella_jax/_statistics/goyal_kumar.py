@@ -1,0 +1,155 @@
+"""Weighted sums of sub-sample U-statistics between neighbouring groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._arrays import Array, column, namespace
+from .._checks import check_choice, check_integer
+from .._walk import Step, Tally, Totals, Wanted
+from .base import check_length, check_numbers, statistic_class
+from .linear import check_pattern, tents
+from .normal import Moments, NormalStatistic
+from .subsamples import at_least, projection_variance
+
+# Larger sub-samples would take the scaled falling factorials out of float32's range.
+MAX_SUBSAMPLE = 30
+
+
+@dataclass(frozen=True)
+class NeighbourU(Tally):
+    """U of each pair of neighbouring groups, with the later one (`rising`) or the earlier one on top."""
+
+    c: int
+    d: int
+    i: int
+    j: int
+    rising: bool
+
+    def term(self, step: Step) -> Array:
+        lower, upper = slice(None, -1), slice(1, None)
+        x, y = (lower, upper) if self.rising else (upper, lower)
+        before, after, sizes = (counts[1:] - counts[:-1] for counts in step[:3])
+
+        def chance(i: int, j: int) -> Array:
+            # The j-th of d from y falls in this block, and the i-th of c from x below it, ties halved.
+            x_before, x_after = (at_least(i, self.c, seen[x], sizes[x]) for seen in (before, after))
+            y_before, y_after = (at_least(j, self.d, seen[y], sizes[y]) for seen in (before, after))
+            return (y_after - y_before) * (x_before + x_after) / 2
+
+        return chance(self.i, self.j) + chance(self.c - self.i + 1, self.d - self.j + 1)
+
+
+@statistic_class
+class GoyalKumar(NormalStatistic):
+    """Goyal and Kumar's (2018) tests T and V, on order statistics of sub-samples.
+
+    For neighbouring groups, U is the chance that the i-th smallest of c observations from the lower
+    group is below the j-th smallest of d from the group nearer the peak, plus the same for the i-th
+    and j-th largest. Ties count half. The statistic is the weighted sum of the k - 1 values of U;
+    with `peak=None`, its largest z-score over the peaks. z-scores use the paper's limit variance.
+    c = d = 1 is Bhat's test, and medians of odd sub-samples give Patil's.
+
+    Args:
+        peak: The label of the peak group, or None to estimate it.
+        c, d: The sizes of the two sub-samples.
+        i, j: The order statistics compared, from 1 to c and from 1 to d.
+        weights: "optimal" (T) maximises the efficacy against `pattern`. "equal" gives V. Or k - 1 numbers.
+        pattern: The expected response of each group, for optimal weights. By default a tent at the peak.
+    """
+
+    peak: Any = None
+    c: int = 1
+    d: int = 1
+    i: int = 1
+    j: int = 1
+    weights: Any = "optimal"
+    pattern: Any = None
+
+    numeric_fields: ClassVar[tuple[str, ...]] = ("weights", "pattern")
+
+    def __post_init__(self) -> None:
+        for size, order in ("ci", "dj"):
+            most = check_integer(size, getattr(self, size), most=MAX_SUBSAMPLE)
+            vars(self).update({size: most, order: check_integer(order, getattr(self, order), most=most)})
+        if isinstance(self.weights, str):
+            check_choice("weights", self.weights, ("optimal", "equal"))
+        else:
+            object.__setattr__(self, "weights", check_numbers("weights", self.weights))
+            if isinstance(self.weights, tuple) and not any(self.weights):
+                raise ValueError("`weights` are all zero. At least one pair of groups must count.")
+        if self.pattern is not None:
+            if self.peak is None or not self._is_optimal:
+                raise ValueError('`pattern` needs a known `peak` and `weights="optimal"`.')
+            object.__setattr__(self, "pattern", check_pattern(self.pattern))
+
+    @property
+    def least_size(self) -> int:
+        return max(self.c, self.d)
+
+    def resolved(self, labels: Sequence[Any]) -> Self:
+        if not isinstance(self.weights, str):
+            check_length("weights", self.weights, len(labels) - 1, len(labels))
+        if self.pattern is not None:
+            check_length("pattern", self.pattern, len(labels), len(labels))
+        return super().resolved(labels)
+
+    def pair_weights(self, sizes: Array) -> Array:
+        """[peak, k - 1, ...] weights at each candidate peak for [group, ...] sizes, which may be real."""
+        xp, n_groups = namespace(sizes, self.weights, self.pattern), len(sizes)
+        signs = self._signs(sizes)
+        if not self._is_optimal:
+            given = [1] * (n_groups - 1) if isinstance(self.weights, str) else self.weights
+            return abs(signs) * column(xp.asarray(given, dtype=sizes.dtype), sizes)
+        patterns = tents(self.candidates(n_groups), n_groups) if self.pattern is None else [self.pattern]
+        patterns, shares = column(xp.asarray(patterns, dtype=sizes.dtype), signs), sizes / sizes.sum(axis=0)
+        centred = patterns - (shares * patterns).sum(axis=1, keepdims=True)
+        return -signs * xp.cumsum(shares * centred, axis=1)[:, :-1]
+
+    def contrasts(self, sizes: Array) -> Array:
+        """[peak, group, ...] weight of each group's mean in the statistic's projection."""
+        signed = self._signs(sizes) * self.pair_weights(sizes)
+        xp = namespace(signed)
+        zero = xp.zeros_like(signed[:, :1])
+        return xp.concatenate([zero, signed], axis=1) - xp.concatenate([signed, zero], axis=1)
+
+    def by_sizes(self, sizes: Array, rows: int) -> Moments:
+        weights = self.pair_weights(sizes)
+        variance = self._projection_variance * (self.contrasts(sizes) ** 2 / sizes).sum(axis=1)
+        return Moments(weights.sum(axis=1), variance, sizes, weights)
+
+    def by_ties(self, moments: Moments, pool: Pool) -> Moments:
+        return moments
+
+    def tallies(self, moments: Moments) -> Wanted:
+        return dict.fromkeys([self._tally(True), self._tally(False)])
+
+    def deviations(self, totals: Totals, moments: Moments) -> Array:
+        up, down = totals[self._tally(True)], totals[self._tally(False)]
+        chosen = namespace(up).where(self._signs(moments.sizes) > 0, up, down)
+        return (moments.weights * (chosen - 1)).sum(axis=1)
+
+    def covariance(self, pool: Pool) -> np.ndarray:
+        contrasts = self.contrasts(pool.sizes[:, 0])
+        return self._projection_variance * (contrasts / pool.sizes[:, 0]) @ contrasts.T
+
+    @property
+    def _is_optimal(self) -> bool:
+        return isinstance(self.weights, str) and self.weights == "optimal"
+
+    @property
+    def _projection_variance(self) -> float:
+        return projection_variance(self.c, self.d, self.i, self.j)
+
+    def _tally(self, rising: bool) -> NeighbourU:
+        return NeighbourU(self.c, self.d, self.i, self.j, rising)
+
+    def _signs(self, sizes: Array) -> np.ndarray:
+        """[peak, k - 1, ...] +1 for the pairs of neighbours before the peak and -1 after it."""
+        rising = np.arange(len(sizes) - 1) < self.candidates(len(sizes))[:, None]
+        return np.where(rising, 1, -1).astype(sizes.dtype).reshape(rising.shape + (1,) * (sizes.ndim - 1))

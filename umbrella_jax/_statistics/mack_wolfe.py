@@ -1,0 +1,116 @@
+"""Sums of Mann-Whitney counts up to a peak and down from it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._arrays import Array, namespace, reciprocal_root
+from .._checks import check_flag
+from .._walk import Totals, Wanted
+from .base import statistic_class
+from .normal import Moments, NormalStatistic
+from .pair_moments import covariance_between_peaks, mean_and_variance, rank_squares, sign_kernel, umbrella
+from .tallies import MarginOverAll, MarginOverEarlier
+
+
+def up_and_down(rising: Array, falling: Array, peaks: np.ndarray) -> Array:
+    """[peak, lane] sum of `rising` over the groups up to each peak and of `falling` from it on."""
+    group, peak = np.arange(len(rising))[:, None], peaks[:, None, None]
+    where = namespace(rising).where
+    return (where(group <= peak, rising, 0) + where(group >= peak, falling, 0)).sum(axis=1)
+
+
+class PairCount(NormalStatistic):
+    """A_p: the number of pairs of observations that agree with an umbrella peaking at p."""
+
+    tie_correction: bool
+
+    def __post_init__(self) -> None:
+        check_flag("tie_correction", self.tie_correction)
+
+    def by_sizes(self, sizes: Array, rows: int) -> Any:
+        return umbrella(sizes, self.candidates(len(sizes)))
+
+    def by_ties(self, by_sizes: Any, pool: Pool) -> Moments:
+        kernel = sign_kernel(self._standardising(pool))
+        return Moments(*mean_and_variance(by_sizes, pool.sizes, kernel), pool.sizes)
+
+    def tallies(self, moments: Moments) -> Wanted:
+        return dict.fromkeys([MarginOverAll(), MarginOverEarlier()])
+
+    def deviations(self, totals: Totals, moments: Moments) -> Array:
+        earlier = totals[MarginOverEarlier()]
+        return up_and_down(earlier, totals[MarginOverAll()] - earlier, self.candidates(len(earlier))) / 2
+
+    def covariance(self, pool: Pool) -> np.ndarray:
+        return covariance_between_peaks(pool.sizes, sign_kernel(self._standardising(pool)))
+
+    def _standardising(self, pool: Pool) -> Pool:
+        return pool if self.tie_correction else pool.without_ties()
+
+
+@statistic_class
+class MackWolfe(PairCount):
+    """Mack and Wolfe's (1981) umbrella test.
+
+    With a known peak p the statistic is A_p, the sum of the Mann-Whitney counts U_ij over
+    i < j <= p and U_ji over p <= i < j, a tied pair counting 1/2. With `peak=None` the peak is the
+    group whose standardised count against all others pooled is largest, and the statistic is the
+    standardised A_p there, averaged over groups that tie for it.
+
+    Args:
+        peak: The label of the peak group, or None to estimate it.
+        tie_correction: False standardises by the variance without ties, as NSM3 does.
+
+    >>> float(MackWolfe(peak=1)([[1, 2], [5, 6], [2, 5]], [2, 2, 2]))
+    7.5
+    """
+
+    peak: Any = None
+    tie_correction: bool = True
+
+    def preference(self, totals: Totals, moments: Moments) -> Array:
+        return totals[MarginOverAll()] * _against_the_rest(moments.sizes)
+
+    def preference_covariances(self, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
+        pool = self._standardising(pool)
+        sizes, total = pool.sizes[:, 0], pool.total[0]
+        # Both are sums of group scores times centred ranks, up to a remainder uncorrelated with such sums.
+        preferences = 2 * _against_the_rest(pool.sizes) * (np.eye(len(sizes)) - pool.sizes / total)
+        counts = -2 * umbrella(pool.sizes, self.candidates(len(sizes))).odd[..., 0] / total
+        weighted = preferences * sizes * rank_squares(pool) / (total - 1)
+        return weighted @ preferences.T, weighted @ counts.T
+
+
+@statistic_class
+class ChenWolfe(PairCount):
+    """Chen and Wolfe's (1990) test for an unknown peak: the largest standardised A_p of `MackWolfe`.
+
+    Args:
+        tie_correction: False standardises by the variance without ties, as PMCMRplus does.
+    """
+
+    tie_correction: bool = True
+
+
+@statistic_class
+class Jonckheere(PairCount):
+    """The Jonckheere-Terpstra test for a rising trend: `MackWolfe` with the last group as the peak.
+
+    Args:
+        tie_correction: False standardises by the variance without ties.
+    """
+
+    tie_correction: bool = True
+
+    def known_peak(self, n_groups: int) -> int:
+        return n_groups - 1
+
+
+def _against_the_rest(sizes: Array) -> Array:
+    """What turns a group's margin over all others into its z-score without ties."""
+    total = sizes.sum(axis=0)
+    return reciprocal_root(sizes * (total - sizes) * (total + 1) / 3)

@@ -1,0 +1,60 @@
+"""Several tests combined into one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._arrays import Array
+from .base import Statistic, check_statistic, statistic_class
+
+
+@statistic_class
+class MaxOf(Statistic):
+    """The most significant of several tests, calibrated as such.
+
+    The statistic is the smallest of the members' p-values. Each resample gets the same treatment, on
+    the resamples that the members share, so the level holds however the members are correlated.
+    Results name the member that led, and take their peak from it.
+    """
+
+    statistics: tuple[Statistic, ...]
+
+    def __init__(self, *statistics: Statistic) -> None:
+        if not statistics:
+            raise ValueError("`MaxOf` needs at least one statistic, as in `MaxOf(ChenWolfe(), Shan())`.")
+        members = (member for statistic in statistics for member in check_statistic(statistic).members)
+        object.__setattr__(self, "statistics", tuple(dict.fromkeys(members)))
+
+    def __call__(self, values: Array, sizes: Array) -> NoReturn:
+        raise TypeError(
+            "`MaxOf` compares p-values, which need resamples, so it is no function of one data set. "
+            "Pass it to `homogeneity_test`, `screen` or `power`, or call its members."
+        )
+
+    def __repr__(self) -> str:
+        return f"MaxOf({', '.join(map(repr, self.statistics))})"
+
+    @property
+    def members(self) -> tuple[Statistic, ...]:
+        return self.statistics
+
+    @property
+    def directional(self) -> bool:  # type: ignore[override]
+        return any(member.directional for member in self.statistics)
+
+    @property
+    def estimates_peak(self) -> bool:
+        return any(member.estimates_peak for member in self.statistics)
+
+    @property
+    def least_size(self) -> int:
+        return max(member.least_size for member in self.statistics)
+
+    def resolved(self, labels: Sequence[Any]) -> MaxOf:
+        # Members that turn out equal stay apart, so that they keep their places in a result.
+        resolved = MaxOf(self)
+        object.__setattr__(
+            resolved, "statistics", tuple(member.resolved(labels) for member in self.statistics)
+        )
+        return resolved

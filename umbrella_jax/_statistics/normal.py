@@ -1,0 +1,78 @@
+"""Statistics with a normal limit at each peak, and the search for an unknown peak."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._arrays import Array, namespace, reciprocal_root, rounding_slack
+from .._walk import Totals
+from .base import Evaluation, Statistic
+
+
+class Moments(NamedTuple):
+    """The null moments at each candidate peak."""
+
+    mean: Array  # [peak, lane]
+    variance: Array  # [peak, lane]
+    sizes: Array  # [group, lane]
+    weights: Any = None  # whatever else the statistic needs
+
+
+class NormalStatistic(Statistic):
+    """A sum over the walk for each candidate peak, standardised when the peak is to be estimated."""
+
+    # Whether the known-peak statistic is reported as a z-score.
+    standardised: ClassVar[bool] = False
+
+    @property
+    def estimates_peak(self) -> bool:
+        return self.known_peak(2) is None
+
+    def candidates(self, n_groups: int) -> np.ndarray:
+        peak = self.known_peak(n_groups)
+        return np.arange(n_groups) if peak is None else np.array([peak])
+
+    def deviations(self, totals: Totals, moments: Moments) -> Array:
+        """[peak, lane] statistic minus its mean. It must be linear in the totals, plus a constant."""
+        raise NotImplementedError
+
+    def preference(self, totals: Totals, moments: Moments) -> Array | None:
+        """[peak, lane] values whose largest picks the peak, unless the largest z does."""
+        return None
+
+    def covariance(self, pool: Pool) -> np.ndarray:
+        """[peak, peak] null covariance of the deviations, for one lane on the host."""
+        raise NotImplementedError
+
+    def preference_covariances(self, pool: Pool) -> tuple[np.ndarray, np.ndarray] | None:
+        """The covariances of `preference` with itself and with the deviations, if there is one."""
+        return None
+
+    def evaluate(self, totals: Totals, moments: Moments) -> Evaluation:
+        deviations = self.deviations(totals, moments)
+        z = deviations * reciprocal_root(moments.variance)
+        if not self.estimates_peak:
+            return Evaluation(z[0] if self.standardised else moments.mean[0] + deviations[0], z[0])
+        preference = self.preference(totals, moments)
+        if preference is None:
+            largest = z.max(axis=0)
+            return Evaluation(largest, largest, _near_largest(z))
+        chosen = _near_largest(preference)
+        average = namespace(z).where(chosen, z, 0).sum(axis=0) / chosen.sum(axis=0, dtype=z.dtype)
+        return Evaluation(average, average, chosen)
+
+    def reported_moments(self, moments: Moments) -> tuple[Array, Array]:
+        """The [lane] mean and variance on the scale of a known-peak statistic."""
+        mean, variance = moments.mean[0], moments.variance[0]
+        return (0 * mean, 1.0 * (variance > 0)) if self.standardised else (mean, variance)
+
+    def unit(self, moments: Moments) -> Array:
+        return 1.0 if self.estimates_peak else self.reported_moments(moments)[1] ** 0.5
+
+
+def _near_largest(values: Array) -> Array:
+    slack = rounding_slack(values.dtype) * (1 + abs(values).max(axis=0))
+    return values >= values.max(axis=0) - slack

@@ -1,0 +1,117 @@
+"""Exact permutation moments of a sum over the pairs that an umbrella orders, with or without ties.
+
+The statistic is the sum of W(group of a, group of b) H(a, b) over pairs of observations, with W = 1
+where the umbrella puts the first group below the second (Mantel's form). Both matrices split into
+row effects and doubly centred symmetric and antisymmetric remainders, which are uncorrelated under
+permutation. Summing those parts avoids the cancellation of the textbook formulas, so float32 will do.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._arrays import Array, cumulative_edges, namespace
+
+
+class Kernel(NamedTuple):
+    """Sums over the symmetric and antisymmetric parts of H, each [lane]."""
+
+    mean: Array
+    even_rows: Array  # squares of the centred row sums of the symmetric part
+    mixed_rows: Array  # their products with the row sums of the antisymmetric part
+    odd_rows: Array  # squares of the latter
+    even_squares: Array  # squares of the centred symmetric part
+    odd_squares: Array  # squares of the antisymmetric part
+
+
+class Umbrella(NamedTuple):
+    """The same row sums of W, each [peak, group, lane], and its [peak, lane] number of pairs."""
+
+    even: Array
+    odd: Array
+    pairs: Array
+
+
+def rank_squares(pool: Pool) -> Array:
+    """[lane] sum of squares of the centred mid-ranks."""
+    return (_centred_ranks(pool) ** 2).sum(axis=0)
+
+
+def sign_kernel(pool: Pool) -> Kernel:
+    """H(a, b) = 1 if a < b and 1/2 if they tie."""
+    total = pool.total
+    untied_pairs = (pool.present * (total - (pool.stop - pool.start))).sum(axis=0)
+    zero = 0 * untied_pairs
+    return Kernel(zero + 0.5, zero, zero, rank_squares(pool), zero, untied_pairs / 4)
+
+
+def distance_kernel(pool: Pool) -> Kernel:
+    """H(a, b) = the mid-rank of b less that of a, where that is positive."""
+    total, start, stop = pool.total, pool.start, pool.stop
+    distances = pool.present * (start * stop + (total - start) * (total - stop)) / 4
+    row_mean = distances.sum(axis=0) / total
+    even, odd = pool.present * (distances - row_mean), -total * _centred_ranks(pool) / 2
+    mean, squares = row_mean / (total - 1), total * rank_squares(pool) / 2
+    row_products = ((x * y).sum(axis=0) for x, y in ((even, even), (even, odd), (odd, odd)))
+    return Kernel(mean, *row_products, squares - total * row_mean * mean, squares)  # type: ignore[call-arg]
+
+
+def umbrella(sizes: Array, peaks: np.ndarray) -> Umbrella:
+    edges, total = cumulative_edges(sizes), sizes.sum(axis=0)
+    group, peak = np.arange(len(sizes))[:, None], peaks[:, None, None]
+    where = namespace(sizes).where
+    below = where(group <= peak, edges[:-1], 0) + where(group >= peak, total - edges[1:], 0)
+    above = where(group < peak, edges[peaks + 1, None] - edges[1:], 0)
+    above = above + where(group > peak, edges[:-1] - edges[peaks, None], 0)
+    pairs = (sizes * below).sum(axis=1)
+    return Umbrella((above + below) / 2 - (pairs / total)[:, None], (above - below) / 2, pairs)
+
+
+def mean_and_variance(shape: Umbrella, sizes: Array, kernel: Kernel) -> tuple[Array, Array]:
+    """Each [peak, lane]."""
+    return shape.pairs * kernel.mean, _covariance(shape, shape, shape.pairs, 0, sizes, kernel)
+
+
+def covariance_between_peaks(sizes: np.ndarray, kernel: Kernel) -> np.ndarray:
+    """[peak, peak] for one lane on the host."""
+    peaks, edges = np.arange(len(sizes)), cumulative_edges(sizes)
+    low, high = np.minimum.outer(peaks, peaks), np.maximum.outer(peaks, peaks)
+    squares = cumulative_edges(sizes**2)
+
+    def pairs_among(first: Array, last: Array) -> np.ndarray:
+        return ((edges[last + 1] - edges[first]) ** 2 - (squares[last + 1] - squares[first])) / 2
+
+    # Two umbrellas agree outside their peaks and disagree between them.
+    agreeing = pairs_among(0, low) + pairs_among(high, len(sizes) - 1)
+    shape = umbrella(sizes, peaks)
+    transposed = Umbrella(*(part[:, None] for part in shape))
+    return _covariance(transposed, shape, agreeing, pairs_among(low, high), sizes, kernel)[..., 0]
+
+
+def _covariance(a: Umbrella, b: Umbrella, agreeing: Array, opposed: Array, sizes: Array, h: Kernel) -> Array:
+    xp, n = namespace(sizes, h), sizes.sum(axis=0)
+
+    def dot(x: Array, y: Array) -> Array:
+        return (sizes * x * y).sum(axis=-2)
+
+    # The parts that would divide by zero for two or three observations vanish there.
+    even_weight, odd_weight = 2 / xp.maximum(n - 2, 1), 2 / n
+    even, odd = even_weight * dot(a.even, b.even), odd_weight * dot(a.odd, b.odd)
+    mixed = even_weight * (dot(a.even, b.odd) + dot(a.odd, b.even))
+    h_even, h_mixed, h_odd = even_weight * h.even_rows, odd_weight * h.mixed_rows, odd_weight * h.odd_rows
+    # Dividing before multiplying keeps ten million observations within float32's range.
+    rows = even / (n - 1) * h_even + mixed / (n - 1) * h_mixed + odd / (n - 1) * h_odd
+    even_rest = (agreeing + opposed) / 2 - a.pairs / n * b.pairs / (n - 1) - even
+    odd_rest = (agreeing - opposed) / 2 - odd
+    return (
+        rows
+        + xp.where(n > 3, 2 * even_rest / n * (h.even_squares - h_even) / xp.maximum(n - 3, 1), 0)
+        + xp.where(n > 2, odd_rest / (n - 1) * (h.odd_squares - h_odd) * even_weight, 0)
+    )
+
+
+def _centred_ranks(pool: Pool) -> Array:
+    return pool.present * (pool.start - pool.total + pool.stop) / 2

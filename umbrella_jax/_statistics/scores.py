@@ -1,0 +1,196 @@
+"""Chi-square tests on the group means of one or two rank scores (Rublik 2007)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import jax.scipy.special
+import numpy as np
+import scipy.special
+
+from .._arrangement import Pool
+from .._arrays import Array, cumulative_edges, namespace, reciprocal_root
+from .._checks import check_choice
+from .._walk import Step, Tally, Totals, Wanted
+from .base import Evaluation, Statistic, statistic_class
+
+ScoreFunction: TypeAlias = Callable[[Array], Array]
+
+
+def wilcoxon(u: Array) -> Array:
+    return u
+
+
+def normal(u: Array) -> Array:
+    return (scipy.special if namespace(u) is np else jax.scipy.special).ndtri(u)
+
+
+def ansari_bradley(u: Array) -> Array:
+    return namespace(u).minimum(u, 1 - u)
+
+
+def mood(u: Array) -> Array:
+    return (u - 0.5) ** 2
+
+
+def klotz(u: Array) -> Array:
+    return normal(u) ** 2
+
+
+LOCATION_SCALE_SCORES = {
+    "lepage": (wilcoxon, ansari_bradley),
+    "normal": (normal, klotz),
+    "mood": (wilcoxon, mood),
+}
+
+
+@dataclass(frozen=True)
+class ScoreSums(Tally):
+    """[score, group] sums of the position scores."""
+
+    functions: tuple[ScoreFunction, ...]
+
+    def term(self, step: Step) -> Array:
+        return step.scores[:, None] * step.placed
+
+
+class Scores(NamedTuple):
+    whitened: Array  # [score, position, lane] centred, uncorrelated, of variance 1 or 0
+    sizes: Array  # [group, lane]
+    df: Array  # [lane]
+
+
+def average_over_ties(scores: Array, pool: Pool) -> Array:
+    """[position, lane] scores, each replaced by the mean over its block of ties."""
+    xp, length = namespace(scores, pool), pool.stop - pool.start
+    sums = cumulative_edges(scores)
+    upper, lower = (
+        xp.take_along_axis(sums, edge.astype(np.int32), axis=0) for edge in (pool.stop, pool.start)
+    )
+    return xp.where(length > 1, (upper - lower) / xp.maximum(length, 1), scores)
+
+
+class ScoreStatistic(Statistic):
+    """The quadratic form of the groups' score sums in their permutation covariance.
+
+    Tied observations share the average of their scores. The scores are then made uncorrelated, which
+    brings in Rublik's cross term. A score that the ties leave constant, or a linear function of the
+    first, drops out with its degrees of freedom.
+    """
+
+    directional: ClassVar[bool] = False
+
+    @property
+    def score_functions(self) -> tuple[ScoreFunction, ...]:
+        raise NotImplementedError
+
+    def by_sizes(self, sizes: Array, rows: int) -> list[Array]:
+        """The centred [position, lane] scores without ties, of mean square 1 or 0."""
+        xp, total = namespace(sizes), sizes.sum(axis=0)
+        rank = xp.arange(1, rows + 1, dtype=sizes.dtype)[:, None]
+        present = rank <= total
+        u = xp.where(present, rank / (total + 1), 0.5)
+        standard = []
+        for function in self.score_functions:
+            scores = xp.where(present, _apply(function, u, present), 0)
+            centred = present * (scores - scores.sum(axis=0) / total)
+            variance, noise = (centred**2).sum(axis=0), _noise(u) * (scores**2).sum(axis=0)
+            standard.append(centred * reciprocal_root(xp.where(variance > noise, variance / total, 0)))
+        return standard
+
+    def by_ties(self, untied: list[Array], pool: Pool) -> Scores:
+        xp, total = namespace(pool), pool.total
+        whitened: list[Array] = []
+        rank = 0 * total
+        for scores in untied:
+            scores = average_over_ties(scores, pool)
+            for earlier in whitened:
+                scores = scores - earlier * (earlier * scores).sum(axis=0) / (total - 1)
+            variance = (scores**2).sum(axis=0) / (total - 1)
+            # The running sums behind an average round at the size of the total.
+            informative = variance > _noise(scores) * total
+            whitened.append(scores * reciprocal_root(xp.where(informative, variance, 0)))
+            rank = rank + informative
+        return Scores(xp.stack(whitened), pool.sizes, rank * (len(pool.sizes) - 1))
+
+    def tallies(self, scores: Scores) -> Wanted:
+        return {ScoreSums(self.score_functions): scores.whitened}
+
+    def evaluate(self, totals: Totals, scores: Scores) -> Evaluation:
+        value = (totals[ScoreSums(self.score_functions)] ** 2 / scores.sizes).sum(axis=(0, 1))
+        return Evaluation(value, value, df=scores.df)
+
+
+@statistic_class
+class KruskalWallis(ScoreStatistic):
+    """Kruskal and Wallis's H, corrected for ties: any difference in location. Scores u = R / (N + 1)."""
+
+    score_functions: ClassVar[tuple[ScoreFunction, ...]] = (wilcoxon,)
+
+
+@statistic_class
+class VanDerWaerden(ScoreStatistic):
+    """Van der Waerden's test for any difference in location, on normal quantiles of R / (N + 1)."""
+
+    score_functions: ClassVar[tuple[ScoreFunction, ...]] = (normal,)
+
+
+@statistic_class
+class AnsariBradley(ScoreStatistic):
+    """The Ansari-Bradley test for any difference in scale, on min(u, 1 - u) with u = R / (N + 1)."""
+
+    score_functions: ClassVar[tuple[ScoreFunction, ...]] = (ansari_bradley,)
+
+
+@statistic_class
+class Mood(ScoreStatistic):
+    """Mood's test for any difference in scale, on (R / (N + 1) - 1/2)^2."""
+
+    score_functions: ClassVar[tuple[ScoreFunction, ...]] = (mood,)
+
+
+@statistic_class
+class Klotz(ScoreStatistic):
+    """Klotz's test for any difference in scale, on squared normal quantiles of R / (N + 1)."""
+
+    score_functions: ClassVar[tuple[ScoreFunction, ...]] = (klotz,)
+
+
+@statistic_class
+class LocationScale(ScoreStatistic):
+    """Rublik's (2007) tests for any difference in location or scale, with 2 (k - 1) degrees of freedom.
+
+    Args:
+        scores: "lepage" is T (Wilcoxon and Ansari-Bradley scores), "normal" is T_Phi (van der Waerden
+            and Klotz), and "mood" is T_SQ (Wilcoxon and Mood). Or two elementwise functions on (0, 1),
+            for location and for scale; write them in `jax.numpy` to use the statistic under `jit`.
+    """
+
+    scores: Any = "lepage"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.scores, str):
+            check_choice("scores", self.scores, LOCATION_SCALE_SCORES)
+        elif isinstance(self.scores, tuple | list) and [*map(callable, self.scores)] == [True, True]:
+            object.__setattr__(self, "scores", tuple(self.scores))
+        else:
+            raise TypeError(f"`scores={self.scores!r}` must be a name or a pair of functions on (0, 1).")
+
+    @property
+    def score_functions(self) -> tuple[ScoreFunction, ...]:
+        return LOCATION_SCALE_SCORES[self.scores] if isinstance(self.scores, str) else self.scores
+
+
+def _apply(function: ScoreFunction, u: Array, present: Array) -> Array:
+    xp = namespace(u)
+    scores = xp.asarray(function(u), dtype=u.dtype)
+    if scores.shape != u.shape or (xp is np and not np.isfinite(scores[present]).all()):
+        raise ValueError(f"The score function {function!r} must give a finite number for each u in (0, 1).")
+    return scores
+
+
+def _noise(like: Array) -> float:
+    """The variance, relative to the scores' own, that rounding alone can produce."""
+    return (32 * float(np.finfo(like.dtype).eps)) ** 2

@@ -1,0 +1,95 @@
+"""Distances between the isotonic distribution functions of neighbouring groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._arrays import Array, namespace, rounding_slack
+from .._checks import check_choice
+from .._walk import Step, Tally, Totals, Wanted
+from .base import Evaluation, Statistic, statistic_class
+from .isotonic import FITS, umbrella_fit
+
+
+@dataclass(frozen=True)
+class _OfFit(Tally):
+    peak: int | None
+    fit: str
+
+    is_maximum: ClassVar[bool] = True
+
+    def fitted(self, step: Step) -> Array:
+        peaks = np.arange(len(step.edges) - 1) if self.peak is None else np.array([self.peak])
+        return umbrella_fit(step.after, step.edges, peaks, self.fit)
+
+    def width(self, n_groups: int) -> int:
+        return n_groups**2
+
+
+@dataclass(frozen=True)
+class Gaps(_OfFit):
+    """[k - 1, peak] largest distance between the fits of neighbouring groups."""
+
+    def term(self, step: Step) -> Array:
+        fitted = self.fitted(step)
+        return abs(fitted[1:] - fitted[:-1])
+
+
+@dataclass(frozen=True)
+class Losses(_OfFit):
+    """[peak] largest squared distance between the fit and the empirical distribution functions."""
+
+    def term(self, step: Step) -> Array:
+        empirical = (step.after[1:] - step.after[:-1]) / (step.edges[1:] - step.edges[:-1])
+        return ((self.fitted(step) - empirical[:, None]) ** 2).sum(axis=0)
+
+
+@statistic_class
+class Zhang(Statistic):
+    """Zhang's (2026) tests IRB and IRBU, on isotonic estimates of the distribution functions.
+
+    The statistic is sqrt(N) times the sum, over neighbouring groups, of the largest distance between
+    their estimates. With `peak=None` it is taken at the peak whose fit is closest to the empirical
+    distribution functions (the last of them, if several are), and every resample estimates its own.
+    It has no usable limit distribution; the paper's calibration is `method="bootstrap"`.
+
+    Args:
+        peak: The label of the peak group, or None to estimate it.
+        fit: "paper" follows Steps 1-3, which are ordered but not least squares. "least_squares" is.
+    """
+
+    peak: Any = None
+    fit: str = "paper"
+
+    def __post_init__(self) -> None:
+        check_choice("fit", self.fit, FITS)
+
+    @property
+    def estimates_peak(self) -> bool:
+        return self.peak is None
+
+    def by_ties(self, by_sizes: None, pool: Pool) -> Array:
+        return pool.sizes
+
+    def tallies(self, sizes: Array) -> Wanted:
+        kinds = (Gaps, Losses) if self.estimates_peak else (Gaps,)
+        return dict.fromkeys(kind(self.peak, self.fit) for kind in kinds)
+
+    def evaluate(self, totals: Totals, sizes: Array) -> Evaluation:
+        at_peaks = sizes.sum(axis=0) ** 0.5 * totals[Gaps(self.peak, self.fit)].sum(axis=0)
+        if not self.estimates_peak:
+            return Evaluation(at_peaks[0], at_peaks[0])
+        # The root of a loss is a distance between probabilities, so its rounding error is absolute.
+        xp, distance = namespace(at_peaks), totals[Losses(None, self.fit)] ** 0.5
+        group = np.arange(len(sizes), dtype=np.int32)[:, None]
+        closest = distance <= distance.min(axis=0) + rounding_slack(distance.dtype) / 4
+        chosen = group == xp.where(closest, group, 0).max(axis=0)
+        value = xp.where(chosen, at_peaks, 0).sum(axis=0)
+        return Evaluation(value, value, chosen)
+
+    def unit(self, sizes: Array) -> float:
+        return max(1.0, len(sizes) / 8)
