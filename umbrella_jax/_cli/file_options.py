@@ -1,0 +1,103 @@
+"""The flags that say how to read a file. Importing this loads neither NumPy nor JAX."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import dataclasses
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .._files import ReadOptions
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def add_file_options(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
+    """Add the reader's flags, for a feature matrix or for the samples of one test."""
+    add = parser.add_argument_group(
+        "reading the file",
+        "CSV, TSV, space-separated, gzip or xlsx. The form is detected, and a message names the flag to "
+        "use where it is ambiguous. COL is a column's name or position. Rows and columns count from 1.",
+    ).add_argument
+    if matrix:
+        add("--samples", metavar="FILE", help="sample sheet with a row for each column name and its group")
+        add("--group", metavar="COL", help="the sample sheet's column of groups, such as dose")
+        add("--sample-column", metavar="COL", help="the sample sheet's column of sample names")
+        add(
+            "--column-groups",
+            metavar="A,A,B,B",
+            type=_items,
+            help="each sample's group from left to right, in place of the header or a sample sheet",
+        )
+    else:
+        add("--value", metavar="COL", help="the column of measurements, in a long file")
+        add("--group", metavar="COL", help="the column of groups, in a long file")
+        add(
+            "--layout",
+            choices=("long", "wide"),
+            help="long: a row per measurement, with its group; wide: a column per group",
+        )
+    add(
+        "--order",
+        metavar="A,B,C",
+        type=_items,
+        help="every group, first to last; separate with ; if labels contain commas "
+        "(default: the file's order, or numeric order for doses" + (")" if matrix else " in a long file)"),
+    )
+    add("--header-row", metavar="N", type=int, help="the row of column names, or 0 if there is none")
+    add("--ignore-rows", metavar="N,N-M", type=_row_spans, action="extend", help="rows to leave out")
+    add("--ignore-columns", metavar="COL,COL", type=_items, action="extend", help="columns to leave out")
+    add(
+        "--na",
+        metavar="TEXT",
+        action="append",
+        help="a further spelling of a missing value, such as --na=-999; may be repeated",
+    )
+    add("--decimal", metavar="{point,comma}", type=_decimal_mark, help="the decimal mark")
+    add("--delimiter", metavar="CHAR", type=_delimiter, help="comma, semicolon, tab, space or one character")
+    add("--encoding", metavar="NAME", help="such as cp1250 (default: UTF-8, UTF-16 or Windows-1252)")
+    add("--sheet", metavar="NAME", help="the sheet of an xlsx workbook, by name or position")
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    """The parsed flags as the reader takes them. Flags that conflict raise ValueError."""
+    from .._files import ReadOptions
+
+    given = {}
+    for field in dataclasses.fields(ReadOptions):
+        if (value := getattr(args, field.name, None)) is not None:
+            given[field.name] = tuple(value) if isinstance(value, list) else value
+    return ReadOptions(**given)  # type: ignore[arg-type]
+
+
+def _items(text: str) -> list[str]:
+    delimiter = ";" if ";" in re.sub(r'"[^"]*"', "", text) else ","
+    reader = csv.reader([" ".join(text.splitlines())], delimiter=delimiter, skipinitialspace=True)
+    items = [item.strip() for item in next(reader)]
+    if not items or not all(items):
+        raise argparse.ArgumentTypeError(f"{text!r} has an empty item; write a list such as low,mid,high")
+    return items
+
+
+def _row_spans(text: str) -> list[range]:
+    spans = []
+    for item in _items(text):
+        match = re.fullmatch(r"([1-9]\d*)(?:-(\d+))?", item)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else None
+        if not span:
+            raise argparse.ArgumentTypeError(f"{item!r} is not a row or a span of rows, such as 2 or 40-42")
+        spans.append(span)
+    return spans
+
+
+def _decimal_mark(text: str) -> str:
+    if text not in _DECIMAL_MARKS:
+        raise argparse.ArgumentTypeError(f"{text!r} must be point or comma")
+    return _DECIMAL_MARKS[text]
+
+
+def _delimiter(text: str) -> str:
+    return _DELIMITERS.get(text, text)

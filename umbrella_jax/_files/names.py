@@ -1,0 +1,56 @@
+"""What the names and contents of columns suggest about their roles."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+_UNIT = r"(?:\s*[(\[].*[)\]]|[ _.](?:[mµμunp]?[gm](?:[ _./].*)?|ppm|ppb|h|hours|days|level|group))?"
+_GROUP = re.compile(
+    r"(?:dose|dosage|dosis|group|groupe|gruppe|grupo|grp|treatment|trt|condition|level|arm|stage"
+    rf"|concentration|conc\.?|time|timepoint|day|week|age){_UNIT}",
+    re.IGNORECASE,
+)
+_IDENTIFIER = re.compile(
+    r"(?:.*[ _.])?id|#|no\.?|nr\.?|index|unnamed: 0|\.\.\.1|row\.?names"
+    r"|(?:row|obs|observation|case|subject|sample|animal|mouse|rat|patient|participant|rep|replicate)"
+    r"[ _.]?(?:id|no\.?|nr\.?|number|name|#)?",
+    re.IGNORECASE,
+)
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|sd|stdev|std|sem)[.:]?", re.IGNORECASE
+)
+_CONTROL = re.compile(r"control|ctrl|placebo|vehicle|baseline|untreated|sham", re.IGNORECASE)
+
+
+def names_groups(name: str) -> bool:
+    return bool(_GROUP.fullmatch(name))
+
+
+def names_identifiers(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(name))
+
+
+def names_summary(name: str) -> bool:
+    return bool(_SUMMARY.fullmatch(name))
+
+
+def names_control(name: str) -> bool:
+    return bool(_CONTROL.fullmatch(name))
+
+
+def are_distinct(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """Whole and rising, as a data frame's index is even after rows were filtered out."""
+    whole = all(cell.isdecimal() and len(cell) < 19 for cell in cells)
+    return whole and all(int(a) < int(b) for a, b in pairwise(cells))
+
+
+def repeat_like_labels(cells: Sequence[str]) -> bool:
+    counts = Counter(filter(None, cells))
+    return 2 <= len(counts) <= counts.total() / 2

@@ -1,0 +1,212 @@
+"""Numbers and missing values as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .messages import quoted
+from .options import ReadOptions
+from .workbook import UNCALCULATED
+
+# "ND" and "BLQ" are absent on purpose: a value below detection is low, not missing.
+MISSING_SPELLINGS = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#na", "<na>", "\\n"}
+    | {".", "?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+)
+_COMMON_MISSING = dict.fromkeys(("", "NA", "N/A", "#N/A", "NULL", "null"), "nan")
+_MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
+_TYPOGRAPHY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+)
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?")
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([ '{other}])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?")
+    for mark, other in _OTHER_MARK.items()
+}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_FAILED_MEASUREMENT = re.compile(r"[<>\u2264\u2265~]=?\s*-?[\d.,]+|#[A-Z/0]+[!?]|n\.?d\.?|b[dl][lq]", re.I)
+
+
+def _tidy(cell: str) -> str:
+    text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
+    # Exporters write '12 or ="12" to stop a spreadsheet from reformatting a number.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")
+
+
+def spell(cell: str, mark: str) -> str | None:
+    """The number as Python writes it, if the cell is one under this decimal mark."""
+    text = _tidy(cell)
+    if grouped := _GROUPED[mark].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if _OTHER_MARK[mark] in text:
+        return None
+    text = text.replace(mark, ".")
+    return text if _PLAIN.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    return bool(spell(cell, ".") or spell(cell, ",") or _INFINITY.fullmatch(cell))
+
+
+def is_measurement(cell: str) -> bool:
+    """A number, or something such as <0.5 that stands where one should be."""
+    return is_number(cell) or bool(_FAILED_MEASUREMENT.fullmatch(cell)) or cell == UNCALCULATED
+
+
+class NumberReader:
+    """Converts one file's cells, holding the file to one decimal mark."""
+
+    def __init__(self, options: ReadOptions, delimiter: str | None, notes: list[str]) -> None:
+        self._mark = options.decimal
+        self._stated = options.decimal is not None
+        # 1,234 among decimal points may be a slip of the hand, until 1,234.5 shows it to be a habit.
+        self._groups_thousands = self._stated
+        self._semicolons = delimiter == ";"
+        self._notes = notes
+        self._stated_missing = {text.strip().casefold() for text in options.na}
+        codes = (spell(text, options.decimal or ".") or spell(text, ",") for text in options.na)
+        self._missing_codes = [float(code) for code in codes if code]
+
+    def is_missing(self, cell: str) -> bool:
+        return cell.strip().casefold() in MISSING_SPELLINGS or self.is_stated_missing(cell)
+
+    def is_stated_missing(self, cell: str) -> bool:
+        return cell.strip().casefold() in self._stated_missing
+
+    def read(
+        self, cells: Sequence[str], place: Callable[[int], str], labels: Sequence[str] = ()
+    ) -> NDArray[np.float64]:
+        """The cells' values, NaN where missing. Numeric `labels` help to tell the decimal mark."""
+        joined = "\0".join(cells)
+        if self._mark is None and ("." in joined or "," in joined):
+            self._settle_mark(cells, place, labels)
+        values = self._read_plain(cells, joined)
+        if values is None:
+            self._groups_thousands = self._groups_thousands or any(
+                cell.count(",") + cell.count(".") > 1 and spell(cell, self._mark or ".") for cell in cells
+            )
+            known: dict[str, float] = {}
+            for index, cell in enumerate(cells):
+                if cell not in known:
+                    known[cell] = self._read_cell(cell, index, place)
+            values = np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
+        for index in np.flatnonzero(np.isinf(values)).tolist():
+            values[index] = self._read_cell(cells[index], index, place)
+        values[np.isin(values, self._missing_codes)] = np.nan
+        for code in (-999, -9999):
+            note = f"{code} was read as a number; if it marks a missing value, pass --na={code}."
+            if note not in self._notes and np.fmin.reduce(values, initial=0) == code:
+                self._notes.append(note)
+        return values
+
+    def learn_mark(self, cells: Sequence[str]) -> None:
+        """Take the decimal mark from these cells, if it is still open and they show it."""
+        if self._mark is None:
+            self._adopt(_first_evident_mark(cells))
+
+    def spelling(self, cell: str) -> str | None:
+        """A value that `read` accepted, as Python writes it."""
+        return spell(cell, self._mark or ".")
+
+    def label_spelling(self, label: str, others: Sequence[str], place: str) -> str | None:
+        """A numeric label as Python writes it. R leaves points in the header of a decimal-comma file."""
+        text = _tidy(label)
+        if not _EITHER_WAY.fullmatch(text):
+            return spell(text, ".") or spell(text, ",")
+        written = "." if "." in text else ","
+        mark = self._mark if self._stated else _first_evident_mark(others) or self._mark
+        if mark is None and written == "." and not self._semicolons:
+            mark = "."
+        if mark is None or (mark == "," and written == "." and not self._stated):
+            raise _either_way_error(label, place)
+        return spell(text, mark)
+
+    def _read_plain(self, cells: Sequence[str], joined: str) -> NDArray[np.float64] | None:
+        """The fast path: None unless every cell is a plain number or a common missing value."""
+        if "_" in joined or (self._mark == "," and "." in joined):
+            return None
+        texts = joined.replace(",", ".").split("\0") if self._mark == "," else cells
+        if len(texts) == len(cells):
+            for attempt in (texts, map(_COMMON_MISSING.get, texts, texts)):
+                with suppress(ValueError):
+                    return np.fromiter(map(float, attempt), np.float64, len(cells))
+        return None
+
+    def _settle_mark(self, cells: Sequence[str], place: Callable[[int], str], labels: Sequence[str]) -> None:
+        mark = _first_evident_mark(cells)
+        if mark is None:
+            present = [(i, _tidy(cell)) for i, cell in enumerate(cells) if not self.is_missing(cell)]
+            doubtful = [(i, text) for i, text in present if _EITHER_WAY.fullmatch(text)]
+            if not doubtful:
+                return
+            written = {text[-4] for _, text in doubtful}
+            # Where every value has three decimals, both readings give the same ranks.
+            harmless = len(doubtful) == len(present)
+            usual = written == {"."} and not self._semicolons
+            if len(written) > 1 or not (usual or harmless or written == {_first_evident_mark(labels)}):
+                index, text = next((item for item in doubtful if "," in item[1]), doubtful[0])
+                raise _either_way_error(text, place(index))
+            mark = written.pop()
+        self._adopt(mark)
+
+    def _adopt(self, mark: str | None) -> None:
+        self._mark = mark
+        if mark == ",":
+            self._notes.append("Commas in numbers were read as decimal marks.")
+
+    def _read_cell(self, cell: str, index: int, place: Callable[[int], str]) -> float:
+        text, mark = _tidy(cell), self._mark or "."
+        if self.is_missing(cell) or self.is_missing(text):
+            return math.nan
+        if _INFINITY.fullmatch(text):
+            return float(text)
+        if _OTHER_MARK[mark] in text and _EITHER_WAY.fullmatch(text) and not self._groups_thousands:
+            raise _either_way_error(text, place(index))
+        spelling = spell(text, mark)
+        if spelling is not None and math.isfinite(value := float(spelling)):
+            return value
+        if spelling is not None:
+            problem = "is too large for a 64-bit number. Rescale the values."
+        elif is_number(text):
+            problem = (
+                f"does not fit the decimal {_MARK_NAMES[mark]} of this file. "
+                f"Correct the cell, or pass --decimal {_MARK_NAMES[_OTHER_MARK[mark]]}."
+            )
+        elif text == UNCALCULATED:
+            problem = "cannot be read. Open the workbook in a spreadsheet and save it."
+        else:
+            problem = f"is not a number. Correct it, or drop such cells with --na {quoted(cell.strip())}."
+            if text[0] in "<>\u2264\u2265":
+                problem += (
+                    " Dropping values beyond a limit biases the test: better to give them all one number "
+                    "beyond that limit, so that they tie."
+                )
+            elif not is_measurement(text):
+                problem += " If it is no part of the data, see --header-row, --ignore-rows, --ignore-columns."
+        raise ValueError(f"{place(index)}: {quoted(cell.strip())} {problem}")
+
+
+def _first_evident_mark(cells: Sequence[str]) -> str | None:
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark in ".," if spell(cell, mark)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def _either_way_error(text: str, place: str) -> ValueError:
+    return ValueError(
+        f"{place}: {quoted(text)} could mean {spell(text, '.')} or {spell(text, ',')}. "
+        "Pass --decimal point for the first or --decimal comma for the second."
+    )
