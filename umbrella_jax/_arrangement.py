@@ -81,7 +81,7 @@ def untied_pool(sizes: Array, rows: int) -> Pool:
     return Pool(sizes, xp.minimum(position, total), xp.minimum(position + 1, total))
 
 
-def pool_of_blocks(sizes: Sequence[int], blocks: Sequence[int] | None = None) -> Pool:
+def pool_of_blocks(sizes: Sequence[int], blocks: Array = None) -> Pool:
     """One lane on the host, from the sizes of the groups and of the blocks of ties."""
     counts = np.array(sizes, dtype=np.float64)[:, None]
     if blocks is None:

@@ -66,3 +66,8 @@ def rounding_slack(dtype: Any) -> float:
     an exact tally and a statistic. In float64 it also admits a value retyped to ten digits.
     """
     return max(16 * float(np.finfo(dtype).eps), 1e-10)
+
+
+def slack(value: Array, scale: Array, dtype: Any) -> Array:
+    """How far from `value` a statistic with this rounding scale may be computed in `dtype` and equal it."""
+    return rounding_slack(dtype) * (np.where(np.isinf(value), 0, np.abs(value)) + scale)

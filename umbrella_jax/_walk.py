@@ -59,8 +59,8 @@ class Tally:
         """The largest size of a whole-number total, which lets it use narrow integers."""
         return None
 
-    def width(self, n_groups: int) -> int:
-        """Roughly how many numbers a term handles at once."""
+    def effort(self, n_groups: int) -> int:
+        """Roughly how many numbers a term handles, which sets its time and its memory."""
         return n_groups
 
 
@@ -135,7 +135,7 @@ def walk_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
     edges = cumulative_edges(pool.sizes)[:, None]
     ends = np.broadcast_to(pool.ends, labels.shape)
     groups = column(np.arange(len(edges), dtype=labels.dtype), edges)
-    width = max(tally.width(len(pool.sizes)) for tally in wanted)
+    width = max(tally.effort(len(pool.sizes)) for tally in wanted)
     slab = max(1, _HOST_SLAB_ELEMENTS // (lanes * width))
     counts = closed = np.zeros((len(edges), 1, lanes))
     totals: Totals = dict.fromkeys(wanted, 0.0)

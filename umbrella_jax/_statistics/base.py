@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrangement import Arrangement, Pool, arrange_padded
-from .._arrays import Array, is_traced, namespace, rounding_slack
+from .._arrays import Array, is_traced, namespace
 from .._checks import check_group_count, check_sizes, check_total, label_index
 from .._walk import Totals, Wanted, read_labels, walk, walk_on_host
 
@@ -101,12 +101,9 @@ class Statistic:
         """The size of the statistic's fluctuations, which sets that of its rounding errors."""
         return 1.0
 
-    def slack(self, value: Array, constants: Any, total: Array, dtype: Any) -> Array:
-        """How far below `value` another may be computed in `dtype` and still be equal to it.
-
-        A sum of N terms has a mean of about sqrt(N) standard deviations, and rounds at that size.
-        """
-        return rounding_slack(dtype) * (abs(value) + total**0.5 * self.unit(constants))
+    def rounding_scale(self, pool: Pool, constants: Any) -> Array:
+        """[lane] A sum of N terms has a mean of about sqrt(N) standard deviations, and rounds at that size."""
+        return pool.total**0.5 * self.unit(constants)
 
     def __repr__(self) -> str:
         shown = (

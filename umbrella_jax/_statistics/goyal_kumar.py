@@ -44,6 +44,9 @@ class NeighbourU(Tally):
 
         return chance(self.i, self.j) + chance(self.c - self.i + 1, self.d - self.j + 1)
 
+    def effort(self, n_groups: int) -> int:
+        return 2 * n_groups * (self.c + self.d)
+
 
 @statistic_class
 class GoyalKumar(NormalStatistic):

@@ -26,8 +26,8 @@ class _OfFit(Tally):
         peaks = np.arange(len(step.edges) - 1) if self.peak is None else np.array([self.peak])
         return umbrella_fit(step.after, step.edges, peaks, self.fit)
 
-    def width(self, n_groups: int) -> int:
-        return n_groups**2
+    def effort(self, n_groups: int) -> int:
+        return 4 * n_groups**2
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,97 @@
+"""Every arrangement of the labels, each from its number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arrangement import Arrangement, Pool
+from .._arrays import Array, cumulative_edges, namespace
+from .._patterns import Patterns
+from .._statistics.base import Statistic, evaluate_on_host
+from .._walk import read_labels
+from .blocks import block_lanes, padded_rows
+from .evaluation import evaluate_walk, prepare, stacked_statistics
+from .kernel import Kernel
+from .spread import batches, spread
+
+# With fewer steps than this in all, NumPy finishes before a kernel would have compiled.
+HOST_STEPS = 1_500_000
+
+
+def count_arrangements(sizes: Sequence[int]) -> int:
+    return math.prod(math.comb(sum(sizes[: g + 1]), n) for g, n in enumerate(sizes))
+
+
+def enumerate_statistics(
+    statistics: tuple[Statistic, ...], pool: Pool, summarise: Callable[[np.ndarray], np.ndarray]
+) -> Iterator[np.ndarray]:
+    """Summaries of [statistic, arrangement] values, a piece at a time, for one lane.
+
+    The values are float64: an exact p-value must tell apart values that float32 would merge.
+    """
+    count, total = count_arrangements(pool.sizes[:, 0].astype(int).tolist()), int(pool.total[0])
+    if count * total <= HOST_STEPS:
+        constants = [statistic.constants(pool) for statistic in statistics]
+        for part in batches(count, 4096):
+            numbers = np.arange(part.start, part.stop, dtype=np.float64)
+            arrangement = Arrangement(_labels(numbers, float(count), pool.sizes, len(pool.start)), pool)
+            evaluations = [evaluate_on_host(s, arrangement, c) for s, c in zip(statistics, constants)]
+            yield summarise(np.stack([evaluation.statistic for evaluation in evaluations]))
+        return
+
+    rows = padded_rows(total)
+    lanes, padded = block_lanes(rows), Patterns.of(pool).pool(np.arange(1), rows)
+    kernel = Kernel(_enumerate_block, (statistics, bool(pool.tied[0])), rows * lanes, double=True)
+    shared = np.float64(count), padded, prepare(statistics, padded, ties_vary=False, dtype=np.float64)
+
+    def work(blocks: range) -> list[np.ndarray]:
+        values = kernel(shared, np.array(blocks, dtype=np.float64) * lanes)
+        return [
+            summarise(
+                np.moveaxis(values, 1, 0).reshape(len(statistics), -1)[:, : count - blocks.start * lanes]
+            )
+        ]
+
+    for _, (summary,) in spread(work, batches(-(-count // lanes), kernel.capacity)):
+        yield summary
+
+
+def _enumerate_block(static: Any, shared: Any, first: Array) -> Array:
+    (statistics, tied), (count, pool, constants) = static, shared
+    rows = len(pool.start)
+    lanes = block_lanes(rows)
+    labels = _labels(jnp.minimum(first + jnp.arange(lanes), count - 1), count, pool.sizes, rows)
+    return stacked_statistics(
+        evaluate_walk(statistics, constants, read_labels(labels), pool, tied=tied, lanes=lanes)
+    )
+
+
+def _labels(numbers: Array, count: Any, sizes: Array, rows: int) -> Array:
+    """[rows, lane] labels of the arrangements with these numbers in lexicographic order."""
+    xp = namespace(numbers)
+    groups = np.arange(len(sizes) + 1)[:, None]
+
+    def next_label(state: Any, _: Any = None) -> tuple[Any, Array]:
+        number, count, remaining = state
+        # Of the `count` ways to go on, a group comes next in a share equal to its share of what remains.
+        firsts = xp.round(count / xp.maximum(remaining[-1], 1) * remaining)
+        first, label, beyond = firsts[0], xp.zeros_like(number), firsts[-1]
+        for boundary in firsts[1:]:
+            is_passed = boundary <= number
+            first, label = xp.where(is_passed, boundary, first), label + is_passed
+            beyond = xp.where(is_passed, beyond, xp.minimum(beyond, boundary))
+        return (number - first, beyond - first, remaining - (label < groups)), label.astype(np.int8)
+
+    state = numbers, count + 0 * numbers, cumulative_edges(sizes) + 0 * numbers
+    if xp is jnp:
+        return lax.scan(next_label, state, length=rows)[1]
+    labels = np.empty((rows, len(numbers)), dtype=np.int8)
+    for position in range(rows):
+        state, labels[position] = next_label(state)
+    return labels

@@ -1,0 +1,120 @@
+"""Random permutations and pooled bootstrap resamples."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arrangement import Pool
+from .._arrays import Array, cumulative_edges
+from .._patterns import Patterns
+from .._statistics.base import Statistic
+from .._walk import Advance, count_dtype, row
+from .blocks import block_keys, block_lanes, padded_rows, random_words
+from .evaluation import cast, evaluate_arrangement, evaluate_walk, prepare, stacked_statistics
+from .kernel import Kernel
+from .sorting import arrange_keys
+from .spread import batches, spread
+
+
+class Scheme(NamedTuple):
+    statistics: tuple[Statistic, ...]
+    method: str  # "permutation" or "bootstrap"
+    tied: bool
+
+
+def resample(
+    statistics: tuple[Statistic, ...],
+    patterns: Patterns,
+    streams: np.ndarray,
+    method: str,
+    resamples: range,
+    summarise: Callable[[int, np.ndarray], np.ndarray],
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Evaluate the numbered `resamples` of each pattern, in pieces.
+
+    Yields, pattern by pattern, (pattern, length of the piece, `summarise(pattern, [statistic, resample])`).
+    The summary is made on the worker thread, so that no more than a piece is ever held or sent.
+    """
+    rows = padded_rows(patterns.rows)
+    lanes, is_bootstrap = block_lanes(rows), method == "bootstrap"
+    kernel = Kernel(
+        resample_block, Scheme(statistics, method, is_bootstrap or patterns.any_tied), rows * lanes
+    )
+    first_block = resamples.start // lanes
+    n_blocks = -(-resamples.stop // lanes) - first_block
+
+    @functools.lru_cache(maxsize=4)
+    def arguments(first: int, last: int) -> Any:
+        pool = patterns.pool(np.arange(first, last + 1), rows)
+        tree = cast(pool), prepare(statistics, pool, ties_vary=is_bootstrap)
+        return jax.tree.map(
+            lambda x: np.moveaxis(np.broadcast_to(x, (*x.shape[:-1], last + 1 - first)), -1, 0), tree
+        )
+
+    def pieces(jobs: range) -> Iterator[tuple[int, slice]]:
+        """Each pattern in these jobs, and where its wanted resamples lie among the jobs' lanes."""
+        for pattern in range(jobs.start // n_blocks, (jobs.stop - 1) // n_blocks + 1):
+            offset = (pattern * n_blocks - jobs.start - first_block) * lanes
+            yield (
+                pattern,
+                slice(max(0, offset + resamples.start), min(len(jobs) * lanes, offset + resamples.stop)),
+            )
+
+    def work(jobs: range) -> list[np.ndarray]:
+        pattern, block = np.divmod(np.arange(jobs.start, jobs.stop), n_blocks)
+        tree = jax.tree.map(lambda x: x[pattern - pattern[0]], arguments(pattern[0], pattern[-1]))
+        values = kernel(None, (block_keys(streams[pattern], first_block + block), *tree))
+        values = np.moveaxis(values, 1, 0).reshape(len(statistics), -1)
+        return [summarise(pattern, values[:, part]) for pattern, part in pieces(jobs)]
+
+    for jobs, summaries in spread(work, batches(len(patterns) * n_blocks, kernel.capacity)):
+        for (pattern, part), summary in zip(pieces(jobs), summaries):
+            yield pattern, part.stop - part.start, summary
+
+
+def resample_block(scheme: Scheme, _: None, job: Any) -> Array:
+    """[statistic, lane] values on one block of resamples."""
+    key, (pool, prepared) = job[0], jax.tree.map(lambda x: x[..., None], job[1:])
+    rows = len(pool.start)
+    lanes = block_lanes(rows)
+    if scheme.method == "permutation":
+        advance = draw_from_urn(key, pool.sizes, rows, lanes)
+        evaluations = evaluate_walk(scheme.statistics, prepared, advance, pool, tied=scheme.tied, lanes=lanes)
+    else:
+        arrangement = arrange_keys(_draw_with_replacement(key, pool, lanes), pool.sizes, tied=True)
+        evaluations = evaluate_arrangement(scheme.statistics, prepared, arrangement, ties_vary=True)
+    return stacked_statistics(evaluations)
+
+
+def draw_from_urn(key: Array, sizes: Array, rows: int, lanes: int) -> Advance:
+    """A permutation needs no sort: each next label is drawn from those that remain."""
+    edges, total = cumulative_edges(sizes).astype(count_dtype(rows)), sizes.sum().astype(jnp.int32)
+    # A word, read as a fraction, gives one pick as the whole part of its product with the number that
+    # remain, and the next from what is left over. Picks use at most 16 of its 32 bits between them,
+    # so the chance of any run of picks is off by less than 2**-16 of itself.
+    picks = max(1, 16 // (rows - 1).bit_length())
+    n_words = -(-rows // picks)
+    words = random_words(key, (total + picks - 1) // picks, n_words, lanes)
+    remaining = (
+        jnp.maximum(total - jnp.arange(n_words * picks), 1).astype(jnp.uint32).reshape(n_words, picks, 1)
+    )
+    used = jnp.cumprod(remaining, axis=1) // remaining
+    picked = lax.mulhi(words[:, None] * used, remaining).astype(edges.dtype).reshape(-1, lanes)
+
+    def advance(counts: Array, position: Array) -> Array:
+        return counts + (row(picked, position) < edges - counts).astype(counts.dtype)
+
+    return advance
+
+
+def _draw_with_replacement(key: Array, pool: Pool, lanes: int) -> Array:
+    total = pool.total[0].astype(jnp.int32)
+    picked = lax.mulhi(random_words(key, total, len(pool.start), lanes), total.astype(jnp.uint32))
+    return pool.start[:, 0].astype(jnp.int32).at[picked].get(mode="promise_in_bounds")

@@ -1,0 +1,1 @@
+"""From what users pass (arrays, mappings, frames) to labelled samples."""

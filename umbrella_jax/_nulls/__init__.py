@@ -1,0 +1,1 @@
+"""Null distributions: exact, resampled and limiting, and the choice between them."""

@@ -1,0 +1,50 @@
+"""Which method serves which data."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from .._arrangement import Pool
+from .._checks import MAX_RESAMPLED_OBSERVATIONS, METHODS, check_choice
+from .._statistics import GoyalKumar, Statistic
+from .limits import has_limit
+
+# With this many in every group, a limit's error at the usual levels is below that of 9,999 resamples.
+LIMIT_SIZE = 500
+
+
+def check_method(method: str, statistic: Statistic, total: int) -> None:
+    check_choice("method", method, METHODS)
+    if method == "asymptotic" and not has_limit(statistic):
+        raise ValueError(
+            f'{statistic} has no limit distribution to use. Pass `method="permutation"` or "auto".'
+        )
+    must_resample = method in ("permutation", "bootstrap") or (method == "auto" and not has_limit(statistic))
+    if must_resample and total > MAX_RESAMPLED_OBSERVATIONS:
+        remedy = (
+            'Pass `method="asymptotic"`.' if has_limit(statistic) else "Use a statistic with a normal limit."
+        )
+        raise ValueError(
+            f"There are {total:,} observations; the limit for resampling is {MAX_RESAMPLED_OBSERVATIONS:,}. {remedy}"
+        )
+
+
+def limit_is_accurate(statistic: Statistic, pool: Pool) -> np.ndarray:
+    """[lane] whether every group is large, counting only its share outside the largest block of ties."""
+    varying = 1 - ((pool.stop - pool.start).max(axis=0) - 1) / pool.total
+    is_large = pool.sizes.min(axis=0) * varying >= LIMIT_SIZE * statistic.least_size
+    return is_large & has_limit(statistic) & ~(isinstance(statistic, GoyalKumar) & pool.tied)
+
+
+def warn_of_rough_limit(statistic: Statistic, method: str, least_size: int, tied: bool) -> None:
+    """For data that get the limit although `limit_is_accurate` says no."""
+    if method == "auto":
+        message = "The sample is too large to resample, but a small group or ties make the limit rough."
+    elif isinstance(statistic, GoyalKumar) and (tied or least_size < 10 * (statistic.c + statistic.d)):
+        fault = "does not allow for ties" if tied else "understates the variance of small groups"
+        message = f'The limit of {statistic} {fault}, so its p-value may be too small. Use `method="auto"`.'
+    else:
+        return
+    warnings.warn(message, stacklevel=5)

@@ -1,0 +1,1 @@
+"""From arrangements to p-values, for one data set or a million."""

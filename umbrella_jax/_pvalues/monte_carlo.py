@@ -1,0 +1,188 @@
+"""Monte Carlo p-values, in stages that stop early on data sets that are clearly null.
+
+At stage r every remaining data set has the ordinary p-value (b + 1) / (B_r + 1), and stops if b has
+reached h (Besag and Clifford's rule, checked in batches). The result is valid. For a level alpha, take
+the first stage whose stopping bound (h + 1) / (B_r + 1) is at most alpha. Stopping before it gives a
+p-value above alpha, and passing it means that its p-value was below alpha. So rejecting implies that
+this one fixed stage rejects. Reporting the bound of a stage that was passed is valid for the same reason.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import slack
+from .._engine.blocks import stream
+from .._engine.resampling import resample
+from .._nulls.smallest_p import SmallestP, upper_rows
+from .._patterns import Patterns
+from .._progress import Progress
+from .._statistics import MaxOf, Statistic
+from .findings import Findings
+from .observed import Observed
+
+FIRST_STAGE = 256
+# A `MaxOf` ranks all its resamples, unless stages have shown that only the top ones can matter.
+MOST_RANKED_RESAMPLES = 10**7
+_KEPT_PER_EXCEEDANCE = 64
+_PATTERNS_ALWAYS_FINISHED = 32
+
+
+@dataclass(frozen=True)
+class Schedule:
+    n_resamples: int
+    seed: int
+    # Exceedances at which a data set stops; None runs all the resamples in one stage.
+    enough: int | None = None
+    # Given, each data set has its own resamples under this name; otherwise equal patterns share theirs.
+    names: Sequence[object] | None = None
+    # From everyone's p-values or bounds, which data sets need no finer p-value.
+    is_settled: Callable[[np.ndarray], np.ndarray] | None = None
+    progress: Progress | None = None
+
+    def stages(self) -> list[int]:
+        doubling = (FIRST_STAGE * 2**r for r in itertools.count())
+        early = itertools.takewhile(lambda n: self.enough is not None and n < self.n_resamples, doubling)
+        return [*early, self.n_resamples]
+
+
+def resampled_pvalues(
+    statistic: Statistic,
+    observed: Observed,
+    active: np.ndarray,
+    method: str,
+    schedule: Schedule,
+    findings: Findings,
+) -> None:
+    """Fill in `findings` for the data sets in `active`."""
+    patterns, pattern_of, streams = _resampled_patterns(observed, active, method, schedule)
+    # A shared null's error is common to all who share it, so it gets the resamples they would have had apart.
+    earliest_stop = FIRST_STAGE * np.bincount(pattern_of)
+    by_pattern = np.argsort(pattern_of, kind="stable")
+    active, pattern_of = active[by_pattern], pattern_of[by_pattern]
+    thresholds, exceedances, done = observed.thresholds(np.float32), np.zeros(len(observed), dtype=int), 0
+
+    for n_resamples in schedule.stages():
+        if not len(active):
+            break
+        needed, firsts = np.unique(pattern_of, return_index=True)
+        stage = _Stage(
+            statistic, method, patterns[needed], streams[needed], np.split(active, firsts[1:]), schedule
+        )
+        if isinstance(statistic, MaxOf):
+            alone = stage.count_smallest(
+                observed, thresholds, n_resamples, earliest_stop[needed], exceedances
+            )
+        else:
+            stage.count(thresholds[0], range(done, n_resamples), exceedances)
+            alone = exceedances[active]
+        pvalue, done = (exceedances[active] + 1) / (n_resamples + 1), n_resamples
+        findings.record(active, method, pvalue, np.sqrt(pvalue * (1 - pvalue) / n_resamples))
+        findings.member_pvalues[:, active] = (alone + 1) / (n_resamples + 1)
+        findings.n_resamples[active] = n_resamples
+        if schedule.enough is not None and n_resamples < schedule.n_resamples:
+            promising = exceedances[active] < schedule.enough
+            going_on = promising | (n_resamples < earliest_stop[pattern_of])
+            going_on[promising] &= ~_settle(
+                active[promising], pattern_of[promising], done, schedule, findings
+            )
+            active, pattern_of = active[going_on], pattern_of[going_on]
+
+
+def _resampled_patterns(
+    observed: Observed, active: np.ndarray, method: str, schedule: Schedule
+) -> tuple[Patterns, np.ndarray, np.ndarray]:
+    """The patterns to resample, each data set's among them, and each one's random stream."""
+    if schedule.names is None:
+        patterns, pattern_of = observed.patterns[active].distinct()
+        return patterns, pattern_of, pattern_streams(patterns, method, schedule.seed)
+    streams = [stream(schedule.seed, method, schedule.names[index]) for index in active]
+    return observed.patterns[active], np.arange(len(active)), np.array(streams, dtype=np.uint64)
+
+
+def pattern_streams(patterns: Patterns, method: str, seed: int) -> np.ndarray:
+    return np.array([stream(seed, method, name.tobytes()) for name in patterns.names()], dtype=np.uint64)
+
+
+def _settle(
+    index: np.ndarray, pattern_of: np.ndarray, done: int, schedule: Schedule, findings: Findings
+) -> np.ndarray:
+    """Which of these promising data sets stop here, reporting the stage's bound as their p-value.
+
+    Thousands of strong features with a null each would otherwise make the cost quadratic.
+    """
+    _, inverse, sharing = np.unique(pattern_of, return_inverse=True, return_counts=True)
+    if schedule.is_settled is None or schedule.enough is None or len(sharing) <= _PATTERNS_ALWAYS_FINISHED:
+        return np.zeros(len(index), dtype=bool)
+    bound, bounded = (schedule.enough + 1) / (done + 1), findings.pvalue.copy()
+    bounded[index] = bound
+    is_shared_widely = sharing * _PATTERNS_ALWAYS_FINISHED >= len(index)
+    settled = schedule.is_settled(bounded)[index] & ~is_shared_widely[inverse]
+    findings.pvalue[index[settled]] = findings.error[index[settled]] = bound
+    return settled
+
+
+@dataclass(frozen=True)
+class _Stage:
+    statistic: Statistic
+    method: str
+    patterns: Patterns
+    streams: np.ndarray
+    data_sets: list[np.ndarray]  # of each pattern
+    schedule: Schedule
+
+    def count(self, thresholds: np.ndarray, resamples: range, exceedances: np.ndarray) -> None:
+        def at_or_above(pattern: int, values: np.ndarray) -> np.ndarray:
+            wanted = thresholds[self.data_sets[pattern]]
+            if len(wanted) == 1:
+                return np.array([np.count_nonzero(values >= np.float32(wanted[0]))])
+            wanted = wanted.astype(np.float32)
+            upper = np.sort(values[values >= wanted.min()])
+            return len(upper) - np.searchsorted(upper, wanted)
+
+        for pattern, counts in self._pieces(resamples, at_or_above):
+            exceedances[self.data_sets[pattern]] += counts
+
+    def count_smallest(
+        self,
+        observed: Observed,
+        thresholds: np.ndarray,
+        n: int,
+        earliest_stop: np.ndarray,
+        exceedances: np.ndarray,
+    ) -> np.ndarray:
+        """For a `MaxOf`, whose ranks change with every resample, from the start. Returns the members' counts."""
+        enough, alone = self.schedule.enough, []
+
+        def kept(pattern: int) -> int:
+            has_passed_a_stage = enough is not None and n > 2 * earliest_stop[pattern]
+            return _KEPT_PER_EXCEEDANCE * (enough or 0) if has_passed_a_stage else n
+
+        pieces = self._pieces(range(n), lambda pattern, values: upper_rows(values, kept(pattern)))
+        for pattern, parts in itertools.groupby(pieces, key=lambda piece: piece[0]):
+            index, values = self.data_sets[pattern], np.empty((len(thresholds), 0), np.float32)
+            for _, part in parts:
+                values = upper_rows(np.hstack([values, part]), kept(pattern))
+            null = SmallestP(values, slack(values, observed.scale[:, index[:1]], np.float32))
+            counts = null.counts(thresholds[:, index])
+            counts[counts >= kept(pattern)] = n
+            extreme = null.as_extreme(observed.statistic[:, index], counts.min(axis=0))
+            exceedances[index] = np.where(counts.min(axis=0) < n, extreme, n)
+            alone.append(counts)
+        return np.hstack(alone)
+
+    def _pieces(
+        self, resamples: range, summarise: Callable[[int, np.ndarray], np.ndarray]
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        progress = self.schedule.progress or Progress(False, "")
+        progress.expect(len(self.patterns) * len(resamples))
+        pieces = resample(
+            self.statistic.members, self.patterns, self.streams, self.method, resamples, summarise
+        )
+        for pattern, length, summary in pieces:
+            progress.advance(length)
+            yield pattern, summary
