@@ -40,6 +40,8 @@ def resolve_labels(
                 "it out with --ignore-rows or --ignore-columns"
                 + (". If that is a group's name, list it in --order." if label else ".")
             )
+        if any(unicodedata.category(character) == "Cc" for character in label):
+            raise ValueError(f"{place(index)}: the group {quoted(label)} has control characters. Retype it.")
         if spelling := numbers.label_spelling(label, distinct, place(index)):
             label = by_number.setdefault(Decimal(spelling), spelling)
             if label != spelling:

@@ -11,9 +11,10 @@ from .names import (
     names_control,
     names_groups,
     names_identifiers,
+    names_remarks,
     repeat_like_labels,
 )
-from .numbers import is_measurement, is_number, spell
+from .numbers import is_measurement, is_number, value_of
 from .options import ReadOptions
 from .table import Table
 
@@ -44,7 +45,7 @@ def starts_with_header(table: Table, options: ReadOptions) -> bool:
     if words and len(below) == 2:
         return False
     doses = {c: first[c] for c in below if c not in words}
-    if options.order is not None and set(map(_value, options.order)) == set(map(_value, doses.values())):
+    if options.order is not None and set(map(value_of, options.order)) == set(map(value_of, doses.values())):
         return True
     if _look_like_doses(list(doses.values()), [below[c] for c in doses]):
         table.notes.append(
@@ -57,17 +58,12 @@ def starts_with_header(table: Table, options: ReadOptions) -> bool:
     )
 
 
-def _value(cell: str) -> float | None:
-    spelling = spell(str(cell), ".") or spell(str(cell), ",")
-    return None if spelling is None else float(spelling)
-
-
 def _look_like_doses(first: list[str], columns: list[list[str]]) -> bool:
     """Whether a row of rising numbers is plainly of another kind than the numbers below it."""
-    doses = [value for value in map(_value, first) if value is not None]
+    doses = [value for value in map(value_of, first) if value is not None]
     if len(doses) < max(3, len(first)) or any(a > b for a, b in pairwise(doses)) or doses[0] == doses[-1]:
         return False
-    below = [[value for value in map(_value, cells) if value is not None] for cells in columns]
+    below = [[value for value in map(value_of, cells) if value is not None] for cells in columns]
     if not all(below) or doses[0] in below[0] or are_row_numbers([first[0], *columns[0]]):
         return False
     pooled = [value for values in below for value in values]
@@ -88,9 +84,17 @@ def choose_columns(table: Table, columns: Columns, options: ReadOptions) -> tupl
         if value == group:
             raise ValueError(f"--value and --group both name {table.describe(value)}.")
         return group, [value]
-    if len(columns) < 2:
+    remarks = [c for c in columns if names_remarks(table.names[c]) and c not in (value, group)]
+    remarks = [c for c in remarks if not any(columns[c]) or not table.holds_numbers(columns[c])]
+    table.notes.extend(f"Left out the remarks in {table.describe(c)}." for c in remarks)
+    columns = {c: cells for c, cells in columns.items() if c not in remarks}
+    is_index = [
+        table.header_row and not table.names[c] and c not in (value, group) and are_row_numbers(cells)
+        for c, cells in columns.items()
+    ]
+    if len(columns) - any(is_index[:1]) < 2:
         raise ValueError(
-            "Only one column was found. Give a column of groups and one of values, or one column per "
+            "Only one column of data was found. Give a column of groups and one of values, or one column per "
             "group. If the cells were split wrongly, pass --delimiter."
         )
 

@@ -9,8 +9,8 @@ from itertools import groupby
 
 from .labels import resolve_labels
 from .messages import listed, naming_file, quoted
-from .names import are_row_numbers
-from .numbers import is_measurement, is_number
+from .names import are_distinct, are_row_numbers, names_features
+from .numbers import NumberReader, is_measurement, is_number, spell
 from .options import ReadOptions
 from .sample_sheet import SampleSheet
 from .table import Table
@@ -45,7 +45,10 @@ def choose_matrix_columns(table: Table, options: ReadOptions, sheet: SampleSheet
     def is_text(column: int) -> bool:
         return not is_named_as_sample(column) and not table.holds_numbers(cells[column])
 
-    if not names[columns[0]] and are_row_numbers(cells[columns[0]]) and is_text(columns[1]):
+    names_come_second = is_text(columns[1]) or (
+        names_features(names[columns[1]]) and not is_named_as_sample(columns[1]) and not options.column_groups
+    )
+    if not names[columns[0]] and are_row_numbers(cells[columns[0]]) and names_come_second:
         table.notes.append(f"Left out {table.describe(columns.pop(0))}, which numbers the rows.")
     first = columns[0]
     all_are_listed = len(options.column_groups or ()) == len(columns) and not are_row_numbers(cells[first])
@@ -79,8 +82,11 @@ def groups_from_header(
                 f"columns of values, from {table.describe(samples[0])} to {table.describe(samples[-1])}."
             )
         labels = [str(label) for label in options.column_groups]
+        # Typed on the command line, so the file's decimal mark says nothing about them.
+        mark = "," if any("," in label for label in labels) else "."
+        numbers = NumberReader(ReadOptions(decimal=mark), None, [])
         return resolve_labels(
-            labels, lambda i: f"Item {i + 1} of --column-groups", options.order, table.numbers, table.notes
+            labels, lambda i: f"Item {i + 1} of --column-groups", options.order, numbers, table.notes
         )
     if table.header_row is None:
         raise ValueError("Without a header, give each column's group with --column-groups A,A,B,B.")
@@ -100,16 +106,18 @@ def _refuse_names_that_are_not_groups(
             f"{table.place(row, samples[names.index('')])} has values but no name. Repeat the dose above "
             f"each sample, or leave the column out with --ignore-columns. Otherwise: {_GIVE_GROUPS}"
         )
-    counts = Counter(names)
+    keys = [float(spelling) if (spelling := spell(name.replace(",", "."), ".")) else name for name in names]
+    counts = Counter(keys)
     if options.order is not None and len(options.order) == len(counts):
         return
-    if len(counts) == len(names) and (original := _before_renaming(names)):
+    # Compared as text, since eleven renamed controls include both 0.1 and 0.10.
+    if are_distinct(names) and (original := _before_renaming(names)):
         raise ValueError(
             f"Row {row} ({listed(names, 6)}) looks like repeated doses that R or pandas renamed. If so, and "
             f"this list is right, pass --column-groups {','.join(original)!r}. If the names are "
             "the doses as they stand, list them in --order."
         )
-    alone = [c for c, name in zip(samples, names) if counts[name] == 1]
+    alone = [c for c, key in zip(samples, keys) if counts[key] == 1]
     if 2 * len(alone) > len(names):
         raise ValueError(
             f"The names in row {row} ({listed(names, 6)}) mostly occur once, so they seem not to be groups. "

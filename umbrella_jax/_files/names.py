@@ -19,6 +19,7 @@ _IDENTIFIER = re.compile(
     r"[ _.]?(?:id|no\.?|nr\.?|number|name|#)?",
     re.IGNORECASE,
 )
+_FEATURE = re.compile(r"gene|probe|feature|protein|metabolite|transcript|entrez|name$|id$", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|sd|stdev|std|sem)[.:]?", re.IGNORECASE
 )
@@ -31,6 +32,14 @@ def names_groups(name: str) -> bool:
 
 def names_identifiers(name: str) -> bool:
     return bool(_IDENTIFIER.fullmatch(name))
+
+
+def names_features(name: str) -> bool:
+    return bool(_FEATURE.match(name))
+
+
+def names_remarks(name: str) -> bool:
+    return name.casefold().removesuffix("s") in ("note", "comment", "remark")
 
 
 def names_summary(name: str) -> bool:

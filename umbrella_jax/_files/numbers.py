@@ -19,13 +19,14 @@ MISSING_SPELLINGS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#na", "<na>", "\\n"}
     | {".", "?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 )
-_COMMON_MISSING = dict.fromkeys(("", "NA", "N/A", "#N/A", "NULL", "null"), "nan")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    # East Asian keyboards type full-width forms of the ASCII characters.
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
@@ -54,6 +55,12 @@ def spell(cell: str, mark: str) -> str | None:
     return text if _PLAIN.fullmatch(text) else None
 
 
+def value_of(cell: str) -> float | None:
+    """The number under either decimal mark: good for telling a cell's role, not for reading data."""
+    spelling = spell(cell, ".") or spell(cell, ",")
+    return None if spelling is None else float(spelling)
+
+
 def is_number(cell: str) -> bool:
     return bool(spell(cell, ".") or spell(cell, ",") or _INFINITY.fullmatch(cell))
 
@@ -71,9 +78,12 @@ class NumberReader:
         self._stated = options.decimal is not None
         # 1,234 among decimal points may be a slip of the hand, until 1,234.5 shows it to be a habit.
         self._groups_thousands = self._stated
-        self._semicolons = delimiter == ";"
+        # Where points group thousands, commas do not delimit; and workbooks store numbers ungrouped.
+        self._points_are_decimal = delimiter in (",", None)
         self._notes = notes
         self._stated_missing = {text.strip().casefold() for text in options.na}
+        spellings = MISSING_SPELLINGS | self._stated_missing
+        self._as_nan = {case(text): "nan" for text in spellings for case in (str, str.upper, str.title)}
         codes = (spell(text, options.decimal or ".") or spell(text, ",") for text in options.na)
         self._missing_codes = [float(code) for code in codes if code]
 
@@ -124,20 +134,20 @@ class NumberReader:
         if not _EITHER_WAY.fullmatch(text):
             return spell(text, ".") or spell(text, ",")
         written = "." if "." in text else ","
-        mark = self._mark if self._stated else _first_evident_mark(others) or self._mark
-        if mark is None and written == "." and not self._semicolons:
+        mark = _first_evident_mark(others) or self._mark
+        if mark is None and written == "." and self._points_are_decimal:
             mark = "."
         if mark is None or (mark == "," and written == "." and not self._stated):
             raise _either_way_error(label, place)
         return spell(text, mark)
 
     def _read_plain(self, cells: Sequence[str], joined: str) -> NDArray[np.float64] | None:
-        """The fast path: None unless every cell is a plain number or a common missing value."""
+        """The fast path: None unless every cell is a plain number or a missing value."""
         if "_" in joined or (self._mark == "," and "." in joined):
             return None
         texts = joined.replace(",", ".").split("\0") if self._mark == "," else cells
         if len(texts) == len(cells):
-            for attempt in (texts, map(_COMMON_MISSING.get, texts, texts)):
+            for attempt in (texts, map(self._as_nan.get, texts, texts)):
                 with suppress(ValueError):
                     return np.fromiter(map(float, attempt), np.float64, len(cells))
         return None
@@ -150,9 +160,9 @@ class NumberReader:
             if not doubtful:
                 return
             written = {text[-4] for _, text in doubtful}
-            # Where every value has three decimals, both readings give the same ranks.
-            harmless = len(doubtful) == len(present)
-            usual = written == {"."} and not self._semicolons
+            # Where every value but 0 has three decimals, both readings give the same ranks.
+            harmless = len(doubtful) == sum(text != "0" for _, text in present)
+            usual = written == {"."} and self._points_are_decimal
             if len(written) > 1 or not (usual or harmless or written == {_first_evident_mark(labels)}):
                 index, text = next((item for item in doubtful if "," in item[1]), doubtful[0])
                 raise _either_way_error(text, place(index))

@@ -16,7 +16,7 @@ from .._checks import check_group_count, check_total
 from .labels import is_missing_label, resolve_labels
 from .layout import Columns, choose_columns, starts_with_header
 from .messages import listed, naming_file, quoted
-from .names import names_summary
+from .names import names_remarks, names_summary
 from .numbers import NumberReader, is_measurement
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
@@ -117,7 +117,8 @@ def _read_wide(
     table: Table, rows: list[int], columns: Columns, chosen: list[int], options: ReadOptions
 ) -> SampleFile:
     for column in columns.keys() - chosen:
-        _refuse_summary_rows(table, rows, columns[column], column, ())
+        if not names_remarks(table.names[column]):
+            _refuse_summary_rows(table, rows, columns[column], column, ())
     names = [table.names[c] if table.header_row else str(c + 1) for c in chosen]
     for column, name in zip(chosen, names):
         if names_summary(name) and name.casefold() != "average" and name not in (options.order or ()):

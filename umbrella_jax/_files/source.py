@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from typing import IO
@@ -21,6 +22,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# In Windows-1252 this is a capital A with a tilde before a symbol, which no one writes.
+_UTF8_LATIN_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook",
     b"%PDF-": "a PDF document",
@@ -89,8 +92,13 @@ def choose_encoding(content: bytes, stated: str | None, notes: list[str]) -> str
     if encoding is None:
         if b"\0" in content:
             raise ValueError(f"This is not a text file, or it needs --encoding. {SAVE_AS}")
-        if content.isascii() or _first_undecodable_row(content, "utf-8") is None:
+        if content.isascii() or (row := _first_undecodable_row(content, "utf-8")) is None:
             return "utf-8"
+        if _UTF8_LATIN_LETTER.search(content):
+            raise ValueError(
+                f"Row {row} is not UTF-8, though other text in the file seems to be. Retype its accented "
+                "letters, or name the encoding with --encoding."
+            )
         encoding = "cp1252"
         notes.append("The text is not UTF-8 and was read as Windows-1252; --encoding names another.")
     row = _first_undecodable_row(content, encoding)

@@ -85,7 +85,8 @@ class Table:
         else:
             remedy = "Give every column a name and put quotes around cells that contain the delimiter"
         return ValueError(
-            f"Row {number} has {len(cells)} cells, but the table has {len(self.names)} columns. {remedy}, "
+            f"Row {number} has {len(cells)} cell{'' if len(cells) == 1 else 's'}, but the table has "
+            f"{len(self.names)} columns. {remedy}, "
             f"pass --ignore-rows {number}, or check --header-row and --delimiter."
         )
 
@@ -195,6 +196,8 @@ def _count_titles(table: Table) -> int:
             not numeric[index]
             and any(numeric[index:])
             and len(filled) >= max(2, width - 1)
+            # A row that opens like the data is data with a slip in it.
+            and not any(filled[0] == next(filter(None, cells)) for _, cells in data)
             and not any(map(table.numbers.is_missing, filled[1:]))
         )
 
