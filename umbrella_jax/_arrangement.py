@@ -81,11 +81,11 @@ def untied_pool(sizes: Array, rows: int) -> Pool:
     return Pool(sizes, xp.minimum(position, total), xp.minimum(position + 1, total))
 
 
-def pool_of_blocks(sizes: Sequence[int], blocks: Array = None) -> Pool:
-    """One lane on the host, from the sizes of the groups and of the blocks of ties."""
+def pool_of_blocks(sizes: Sequence[int], blocks: Array = None, *, rows: int | None = None) -> Pool:
+    """One lane on the host, from the sizes of the groups and of the blocks of ties; or untied, padded to `rows`."""
     counts = np.array(sizes, dtype=np.float64)[:, None]
     if blocks is None:
-        return untied_pool(counts, sum(sizes))
+        return untied_pool(counts, rows or sum(sizes))
     return pool_of_sorted(counts, np.repeat(np.arange(len(blocks)), blocks)[:, None])
 
 

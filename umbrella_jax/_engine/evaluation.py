@@ -30,6 +30,11 @@ def cast(tree: Any, dtype: Any = np.float32) -> Any:
     return jax.tree.map(lambda array: np.asarray(array, dtype=dtype), tree)
 
 
+def lanes_first(tree: Any, lanes: int) -> Any:
+    """Host arrays with their lanes moved to the front, so that each lane becomes one job."""
+    return jax.tree.map(lambda x: np.moveaxis(np.broadcast_to(x, (*x.shape[:-1], lanes)), -1, 0), tree)
+
+
 def evaluate_walk(
     statistics: Sequence[Statistic],
     constants: Sequence[Any],

@@ -22,7 +22,6 @@ from .spread import setting
 
 # Numbers handled per call and device: some tens of milliseconds on a CPU core, so that Python's share is small.
 _CALL_ELEMENTS = 2**23
-_MOST_JOBS = 256
 # Generous bytes of temporaries per number in a job, and the memory assumed where a device reports none.
 _BYTES_PER_ELEMENT = 256
 _ASSUMED_DEVICE_BYTES = 2**32
@@ -35,6 +34,7 @@ class Kernel:
     job: Callable[[Any, Any, Any], Any]  # (static, shared, one job's arguments) -> arrays
     static: Hashable
     elements: int  # about how many numbers a job handles
+    most_jobs: int = 256  # per call and device, unless a chunk holds more
     double: bool = False  # run in float64, for exact enumeration
 
     @property
@@ -97,7 +97,7 @@ class Kernel:
         if self.double and devices[0].platform == "tpu":
             devices = tuple(jax.local_devices(backend="cpu"))
         chunk = setting("UMBRELLA_JAX_CHUNK") or chunk_size(devices[0], self.elements)
-        per_call = min(max(1, _CALL_ELEMENTS // self.elements), _MOST_JOBS)
+        per_call = min(max(1, _CALL_ELEMENTS // self.elements), self.most_jobs)
         return devices, chunk, chunk * -(-per_call // chunk)
 
 

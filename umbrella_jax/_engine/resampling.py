@@ -17,7 +17,7 @@ from .._patterns import Patterns
 from .._statistics.base import Statistic
 from .._walk import Advance, count_dtype, row
 from .blocks import block_keys, block_lanes, padded_rows, random_words
-from .evaluation import cast, evaluate_arrangement, evaluate_walk, prepare, stacked_statistics
+from .evaluation import cast, evaluate_arrangement, evaluate_walk, lanes_first, prepare, stacked_statistics
 from .kernel import Kernel
 from .sorting import arrange_keys
 from .spread import batches, spread
@@ -53,10 +53,7 @@ def resample(
     @functools.lru_cache(maxsize=4)
     def arguments(first: int, last: int) -> Any:
         pool = patterns.pool(np.arange(first, last + 1), rows)
-        tree = cast(pool), prepare(statistics, pool, ties_vary=is_bootstrap)
-        return jax.tree.map(
-            lambda x: np.moveaxis(np.broadcast_to(x, (*x.shape[:-1], last + 1 - first)), -1, 0), tree
-        )
+        return lanes_first((cast(pool), prepare(statistics, pool, ties_vary=is_bootstrap)), last + 1 - first)
 
     def pieces(jobs: range) -> Iterator[tuple[int, slice]]:
         """Each pattern in these jobs, and where its wanted resamples lie among the jobs' lanes."""

@@ -26,6 +26,20 @@ def named_column(frame: Any, argument: str, name: Any) -> Any:
     return frame.get_column(name).to_native()
 
 
+def columns_of(data: Any) -> list[tuple[Any, Any]] | None:
+    """A frame's columns with their names, which in pandas may repeat. None for anything else."""
+    if index_of(data) is not None and hasattr(data, "columns"):
+        return list(data.items())
+    frame = as_frame(data)
+    return None if frame is None else [(name, frame.get_column(name).to_native()) for name in frame.columns]
+
+
+def index_of(data: Any) -> Any:
+    """The row labels of a pandas frame or series."""
+    pandas = sys.modules.get("pandas")
+    return data.index if pandas and isinstance(data, pandas.DataFrame | pandas.Series) else None
+
+
 def ordered_categories(data: Any) -> list[Any] | None:
     series = as_series(data)
     if series is None:

@@ -18,14 +18,14 @@ class Findings:
     error: np.ndarray
     method: np.ndarray  # index into METHODS
     n_resamples: np.ndarray
+    is_bound: np.ndarray  # resampling stopped once the p-value was known to be small enough
     member_pvalues: np.ndarray  # [member, data set] each on its own
 
     @classmethod
     def of_constant_data(cls, observed: Observed, method: str) -> Findings:
         n, code = len(observed), METHODS.index("exact" if method == "auto" else method)
-        return cls(
-            np.ones(n), np.zeros(n), np.full(n, code, np.int8), np.zeros(n, int), np.ones_like(observed.score)
-        )
+        codes, zeros = np.full(n, code, np.int8), [np.zeros(n, dtype) for dtype in (float, int, bool)]
+        return cls(np.ones(n), zeros[0], codes, zeros[1], zeros[2], np.ones_like(observed.score))
 
     def record(
         self, index: np.ndarray, method: str, pvalue: np.ndarray, error: np.ndarray | float = 0.0

@@ -123,6 +123,7 @@ def _settle(
     is_shared_widely = sharing * _PATTERNS_ALWAYS_FINISHED >= len(index)
     settled = schedule.is_settled(bounded)[index] & ~is_shared_widely[inverse]
     findings.pvalue[index[settled]] = findings.error[index[settled]] = bound
+    findings.is_bound[index[settled]] = True
     return settled
 
 

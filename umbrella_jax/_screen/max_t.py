@@ -1,0 +1,104 @@
+"""Westfall and Young's step-down max-T: the samples are permuted for all features at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._arrays import Array, slack
+from .._engine.blocks import block_lanes, padded_rows, stream
+from .._engine.evaluation import cast, evaluate_walk, lanes_first, prepare
+from .._engine.kernel import Kernel
+from .._engine.spread import batches, spread
+from .._inputs.matrix import Matrix
+from .._nulls.choice import check_method
+from .._progress import Progress
+from .._pvalues.observed import Observed
+from .._statistics import Statistic
+from .._walk import read_labels
+
+
+@dataclass(frozen=True)
+class MaxT:
+    matrix: Matrix
+    rows: np.ndarray  # of the matrix that are in `observed`, once for each side
+    sides: tuple[str, ...]
+    observed: Observed
+    n_resamples: int
+    seed: int
+    progress: Progress
+
+    def adjusted(self, statistic: Statistic, pvalues: np.ndarray) -> np.ndarray:
+        """Familywise-adjusted p-values of the rows.
+
+        Rows with missing values cannot share the permutations, so they keep Bonferroni's share of alpha.
+        The members of a `MaxOf` have no common scale, so each is adjusted alone and Bonferroni joins them.
+        """
+        n_samples = self.matrix.values.shape[1]
+        check_method("permutation", statistic, n_samples)
+        varies, result = (
+            ~self.observed.constant,
+            pvalues * np.count_nonzero(~self.observed.constant[: len(pvalues)]),
+        )
+        entries = np.flatnonzero(varies & (self.observed.patterns.sizes.sum(axis=1) == n_samples))
+        if len(entries):
+            joint = [
+                self._step_down(m, s[entries], entries)
+                for m, s in zip(statistic.members, self.observed.score)
+            ]
+            factor = len(joint) * varies.sum() / len(entries)
+            result[entries[entries < len(pvalues)]] = factor * np.reshape(
+                joint, (len(joint) * len(self.sides), -1)
+            ).min(axis=0)
+        return np.where(varies[: len(pvalues)], result, 1).clip(pvalues, 1)
+
+    def _step_down(self, statistic: Statistic, scores: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        n_samples, n_resamples = self.matrix.values.shape[1], self.n_resamples
+        n_rows = padded_rows(n_samples)
+        lanes = block_lanes(n_rows)
+        kernel = Kernel(score_feature, (statistic, self.observed.patterns.any_tied), n_rows * lanes)
+        groups = np.repeat(self.matrix.groups[:, None], lanes, axis=1).astype(np.int8)
+        generator = np.random.default_rng(stream(self.seed, "max-t"))
+        shuffles = [generator.permuted(groups, axis=0) for _ in range(-(-n_resamples // lanes))]
+        rising = np.argsort(scores, kind="stable")
+        thresholds = (
+            scores - slack(scores, n_samples**0.5 * max(1, len(self.matrix.labels) / 8), np.float32)
+        )[:, None]
+
+        def work(part: range) -> list[np.ndarray]:
+            """Which permutations reach each feature's score among these features up to it, and their maxima."""
+            index = rising[part.start : part.stop]
+            side, row = np.divmod(entries[index], len(self.rows))
+            order = np.argsort(self.matrix.values[self.rows[row]], axis=1).astype(np.int32)
+            order = np.where(np.array(self.sides)[side, None] == "less", order[:, ::-1], order)
+            pool = self.observed.patterns.pool(entries[index], n_rows)
+            tree = lanes_first((cast(pool), prepare([statistic], pool, ties_vary=False)), len(index))
+            jobs, reached, largest = (np.pad(order, [(0, 0), (0, n_rows - n_samples)]), tree), [], []
+            for shuffle in shuffles:
+                running = np.maximum.accumulate(kernel(shuffle, jobs), axis=0)
+                reached.append(np.packbits(running >= thresholds[index], axis=1))
+                largest.append(running[-1].copy())
+            return [np.hstack(reached), np.hstack(largest)[:n_resamples]]
+
+        counts, weaker = np.empty(len(scores)), np.full(n_resamples, -np.inf)
+        self.progress.expect(len(scores) * n_resamples)
+        for part, (reached, largest) in spread(work, batches(len(scores), kernel.capacity)):
+            index = rising[part.start : part.stop]
+            within = np.unpackbits(reached, axis=1, count=n_resamples).view(bool)
+            counts[index] = (within | (weaker >= thresholds[index])).sum(axis=1)
+            weaker = np.maximum(weaker, largest)
+            self.progress.advance(len(part) * n_resamples)
+        counts[rising[::-1]] = np.maximum.accumulate(counts[rising[::-1]])
+        return (counts + 1) / (n_resamples + 1)
+
+
+def score_feature(static: tuple[Statistic, bool], shuffle: Array, job: Any) -> Array:
+    """[lane] one feature's scores under [sample, lane] permuted groups."""
+    (statistic, tied), (order, tree) = static, job
+    pool, constants = jax.tree.map(lambda x: x[..., None], tree)
+    advance = read_labels(jnp.take(shuffle, order, axis=0, mode="clip"))
+    return evaluate_walk([statistic], constants, advance, pool, tied=tied, lanes=shuffle.shape[1])[0].score
