@@ -1,0 +1,89 @@
+import copy
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.stats
+
+from umbrella_jax import Design, StudentT
+
+
+def test_single_numbers_serve_for_every_group():
+    design = Design(10, locations=(0, 0.5, 0), scales=2)
+    assert (design.sizes, design.scales, design.n_groups) == ((10, 10, 10), (2, 2, 2), 3)
+
+
+@pytest.mark.parametrize("container", [tuple, list, np.array, jnp.array])
+def test_whole_sizes_stay_python_integers(container):
+    sizes = Design(container([3, 4])).sizes
+    assert sizes == (3, 4)
+    assert {type(size) for size in sizes} == {int}
+
+
+def test_locations_keep_double_precision():
+    assert Design((5, 5), np.array([1e9, 1e9 + 1e-3])).locations == (1e9, 1e9 + 1e-3)
+
+
+def test_equal_designs_compare_and_hash_alike():
+    a = Design((5, 6), (0, 1), distribution=scipy.stats.gamma(2), resolution=1)
+    b = Design(np.array([5.0, 6.0]), [-0.0, 1.0], (1, 1), scipy.stats.gamma(a=2.0), 1.0)
+    assert a == b
+    assert len({a, b, jax.tree.map(lambda leaf: leaf, a), pickle.loads(pickle.dumps(a)), copy.copy(a)}) == 1
+    changes = {"sizes": 5, "locations": 0, "scales": 2, "distribution": "normal", "resolution": None}
+    assert all(a.replace(**{name: value}) != a for name, value in changes.items())
+
+
+def test_repr_is_the_call_that_makes_it():
+    design = Design((5, 6.5), (0, 0.25), (1, 2), StudentT(3), 0.5)
+    assert eval(repr(design)) == design
+    assert repr(Design((5, 5))) == "Design(sizes=(5, 5))"
+
+
+def test_a_design_is_immutable():
+    with pytest.raises(AttributeError, match="immutable"):
+        Design((5, 5)).sizes = (6, 6)
+
+
+def test_the_gradient_of_a_design_is_a_design():
+    def function(design):
+        return -(design.sizes * design.locations / design.scales).sum() * design.distribution.df
+
+    gradient = jax.grad(function)(Design((2, 3), (0, 1), distribution=StudentT(4)))
+    np.testing.assert_allclose(gradient.sizes, [0, -4])
+    np.testing.assert_allclose(gradient.locations, [-8, -12])
+    assert gradient.distribution.df == -3
+
+
+def test_designs_are_built_from_tracers_and_batched():
+    batch = jax.vmap(lambda height: Design(10, (0, height, 0), height))(jnp.array([1.0, 2.0]))
+    assert batch.n_groups == 3
+    np.testing.assert_array_equal(batch.locations, [[0, 1, 0], [0, 2, 0]])
+    np.testing.assert_array_equal(jax.vmap(lambda design: design.scales.sum())(batch), [3, 6])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"sizes": 10}, ValueError, "how many groups"),
+        ({"sizes": (10,)}, ValueError, "two groups"),
+        ({"sizes": ()}, ValueError, "two groups"),
+        ({"sizes": (2,) * 101}, ValueError, "limit"),
+        ({"sizes": (10, 0)}, ValueError, "sizes.*positive"),
+        ({"sizes": (10, True)}, TypeError, "sizes"),
+        ({"sizes": {3, 4}}, TypeError, "sizes"),
+        ({"sizes": [[3, 4], [5, 6]]}, TypeError, "sizes"),
+        ({"locations": (0, 1, 0)}, ValueError, "`sizes` has 2, `locations` has 3"),
+        ({"locations": (0, np.nan)}, ValueError, "locations.*finite"),
+        ({"locations": (0, "1")}, TypeError, "locations"),
+        ({"locations": None}, TypeError, "locations"),
+        ({"scales": (1, -1)}, ValueError, "scales.*positive"),
+        ({"scales": np.inf}, ValueError, "scales.*finite"),
+        ({"resolution": 0}, ValueError, "resolution"),
+        ({"distribution": "gauss"}, ValueError, "'normal'"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, error, message):
+    with pytest.raises(error, match=message):
+        Design(**{"sizes": (5, 5), **arguments})
