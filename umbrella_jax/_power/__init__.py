@@ -1,0 +1,6 @@
+"""Power by simulation."""
+
+from .result import PowerResult
+from .verb import power
+
+__all__ = ["PowerResult", "power"]
