@@ -1,0 +1,5 @@
+"""The `umbrella-jax` command."""
+
+from .main import main
+
+__all__ = ["main"]

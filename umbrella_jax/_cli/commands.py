@@ -1,0 +1,174 @@
+"""The commands, each a thin layer over a verb. They import only the verb they need."""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import Namespace
+from typing import Any
+
+from .._catalogue import check_known, make_distribution, make_statistic, statistic_options
+from .._output import jsonable, listed
+from .._statistics import MaxOf, Statistic
+from .file_options import read_options
+from .output import check_destinations, emit, note
+
+
+def test(args: Namespace) -> None:
+    from .._files import read_samples
+    from .._homogeneity import homogeneity_test
+
+    check_destinations(args)
+    statistic, file = _statistic(args, args.peak), read_samples(args.file, read_options(args))
+    for remark in file.notes:
+        note(remark)
+    data = {"groups": file.groups, "order": file.order}
+    random = _given(seed=args.seed, n_resamples=args.resamples)
+    result = homogeneity_test(
+        file.values, statistic, alternative=args.alternative, method=args.method, **data, **random
+    )
+    result, further = dataclasses.replace(result, n_missing=file.n_missing), dict[str, Any]()
+    options = {"confidence_level": args.confidence_level, **data, **random}
+    if args.locate_peak:
+        from .._peak import locate_peak
+
+        further["locate_peak"] = locate_peak(file.values, alternative=args.alternative, **options)
+    if args.pairwise or args.control is not None:
+        from .._pairwise import pairwise
+
+        further["pairwise"] = pairwise(
+            file.values, control=args.control, **options | {"order": result.labels}
+        )
+    emit(
+        args,
+        lambda: "\n\n".join(map(repr, [result, *further.values()])),
+        lambda: result.to_dict() | {name: analysis.to_dict() for name, analysis in further.items()},
+        draw=lambda plots, ax: plots.groups(
+            file.values, result, peak=further.get("locate_peak"), groups=file.groups, ax=ax
+        ),
+    )
+
+
+def screen(args: Namespace) -> None:
+    from .. import _screen
+    from .._files import read_matrix
+
+    check_destinations(args)
+    statistic, file = _statistic(args, args.peak), read_matrix(args.file, read_options(args))
+    for remark in file.notes:
+        note(remark)
+    if file.n_missing:
+        note(
+            f"{file.n_missing:,} missing values were left out; the column n_used counts each feature's values."
+        )
+    result = _screen.screen(
+        file.values,
+        statistic,
+        groups=file.groups,
+        features=file.features,
+        order=file.order,
+        alternative=args.alternative,
+        method=args.method,
+        adjust=args.adjust,
+        n_resamples=args.resamples,
+        seed=args.seed,
+        progress=not args.quiet,
+    )
+    args.output = args.output or "-"
+    emit(
+        args,
+        result.__repr__,
+        lambda: result.to_dict() | {"n_missing": file.n_missing},
+        table=result,
+        draw=lambda plots, ax: plots.screen_summary(result, ax=ax),
+    )
+
+
+def power(args: Namespace) -> None:
+    from .. import _power
+    from .._study_file import read_study
+
+    check_destinations(args)
+    study = read_study(args.file) | _given(
+        n_simulations=args.simulations, target_error=args.target_error, seed=args.seed
+    )
+    result = _power.power(**study, checkpoint=args.checkpoint, progress=not args.quiet)
+    emit(
+        args,
+        result.to_text,
+        result.to_dict,
+        table=result,
+        draw=lambda plots, ax: plots.power_curves(result, ax=ax),
+    )
+
+
+def critical_value(args: Namespace) -> None:
+    from .._null_distribution import critical_value_in_words, null_distribution
+
+    check_destinations(args)
+    options = _given(method=args.method, n_resamples=args.resamples, seed=args.seed)
+    null = null_distribution(_statistic(args, _index(args.peak)), args.sizes, **options)
+    rows = [
+        {"alpha": alpha, "critical_value": float(critical), "attained_alpha": critical.attained_alpha}
+        for alpha, critical in zip(args.alpha, map(null.critical_value, args.alpha))
+    ]
+    heading = f"{null.test} for sizes {listed(null.sizes)} ({null.method})"
+    emit(
+        args,
+        lambda: "\n  ".join([heading, *(critical_value_in_words(null, alpha) for alpha in args.alpha)]),
+        lambda: null.to_dict() | {"critical_values": jsonable(rows)},
+        draw=lambda plots, ax: plots.null_distribution(null, ax=ax),
+    )
+
+
+def sample_size(args: Namespace) -> None:
+    from .. import _sample_size
+    from .._design import Design
+
+    if not (args.locations or args.scales):
+        raise ValueError("Pass --locations or --scales: the effect that the study should detect.")
+    design = Design(
+        args.shares or [1] * len(args.locations or args.scales),
+        distribution=make_distribution(args.distribution, dict(args.parameter)),
+        **_given(locations=args.locations, scales=args.scales, resolution=args.resolution),
+    )
+    options = _given(alternative=args.alternative, method=args.method, seed=args.seed)
+    options |= _given(n_simulations=args.simulations, max_total=args.max_total)
+    result = _sample_size.sample_size(
+        _statistic(args, _index(args.peak)), design, args.power, args.alpha, **options
+    )
+    emit(args, result.__repr__, result.to_dict)
+
+
+def reproduce(args: Namespace) -> int:
+    from .. import _reproduce
+
+    check_destinations(args)
+    result = _reproduce.reproduce(args.paper, seed=args.seed, progress=not args.quiet)
+    emit(args, result.summary if args.summary else result.to_text, result.to_dict, table=result)
+    return int(not result.passed)
+
+
+def _statistic(args: Namespace, peak: Any) -> Statistic:
+    """With several statistics, each takes those of the options that it has."""
+    names = args.statistic or ["chen-wolfe" if peak is None else "mack-wolfe"]
+    options = dict(args.option) | _given(peak=peak)
+    known = dict.fromkeys(key for name in names for key in statistic_options(name))
+    if peak is not None and "peak" not in known:
+        raise ValueError(
+            f"{' and '.join(names)} takes no --peak. Leave it out, or use --statistic mack-wolfe."
+        )
+    for key in options:
+        check_known(f"option of {' or '.join(names)}", key, known)
+    members = [
+        make_statistic(name, {k: v for k, v in options.items() if k in statistic_options(name)})
+        for name in names
+    ]
+    return MaxOf(*members) if len(members) > 1 else members[0]
+
+
+def _index(peak: str | None) -> int | str | None:
+    return int(peak) if peak is not None and peak.isdecimal() else peak
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,70 @@
+"""Parse the flags, run the command, and turn a user's mistake into one line on stderr."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .parser import build_parser
+
+# The library's arguments that have a flag, so that its messages can name the flag.
+_FLAGS = {
+    name: f"--{name.replace('_', '-')}" for name in ("order", "method", "peak", "control", "confidence_level")
+}
+_FLAGS |= {"max_total": "--max-total", "n_resamples": "--resamples", "n_simulations": "--simulations"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+    def say(kind: str, message: Any) -> None:
+        text = str(message) if args.command == "power" else _with_flags(str(message))
+        print(f"umbrella-jax: {kind}: {text}", file=sys.stderr)
+
+    from . import runtime
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            runtime.start(args)
+            from . import commands
+
+            status = getattr(commands, args.command.replace("-", "_"))(args) or 0
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except KeyboardInterrupt:
+        resumable = getattr(args, "checkpoint", None)
+        say(
+            "interrupted",
+            f"the same command resumes from {resumable}" if resumable else "nothing was written",
+        )
+        status = 130
+    except OSError as error:
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        status = 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
+        say("error", str(error) or "out of memory")
+        status = 1
+    runtime.abandon_cluster(status)
+    return status
+
+
+def _with_flags(message: str) -> str:
+    def flag(match: re.Match[str]) -> str:
+        value = (match[2] or "").strip("'\"")
+        return f"no {_FLAGS[match[1]]}" if match[2] == "None" else f"{_FLAGS[match[1]]} {value}".strip()
+
+    return re.sub(rf"`({'|'.join(_FLAGS)})(?:=([^`]*))?`", flag, message)
