@@ -1,0 +1,242 @@
+"""`locate_peak`. Run as a script, this prints the simulated table of docs/after-a-rejection.md."""
+
+import dataclasses
+import itertools
+import json
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import umbrella_jax as uj
+
+EVEN, UNEVEN = (8,) * 5, (3, 12, 5, 15, 4)
+DRAWS = {
+    "normal": lambda rng, mean, n: rng.normal(mean, 1, n),
+    "Cauchy": lambda rng, mean, n: mean + rng.standard_cauchy(n),
+    "rounded normal": lambda rng, mean, n: rng.normal(mean, 1, n).round(),
+    "rounded Cauchy": lambda rng, mean, n: (mean + rng.standard_cauchy(n)).round(),
+    "binary": lambda rng, mean, n: rng.normal(mean, 1, n) > 0.8,
+}
+MONOTONE = [
+    ("normal", EVEN, (0, 0, 0, 0, 0)),
+    ("binary", (2, 30, 3, 25, 4), (0, 0, 0, 0, 0)),
+    ("Cauchy", UNEVEN, (0, 0.5, 1, 1.5, 2)),
+    ("normal", EVEN, (0, 4, 4, 4, 4)),
+    ("rounded normal", UNEVEN, (0, 3, 3, 3, 3)),
+    ("rounded Cauchy", UNEVEN, (5, 5, 5, 4.9, 0)),
+    ("binary", (20, 4, 30, 10), (-2, 1, 1, 1)),
+    ("normal", (6,) * 12, (0, 2, *[4] * 10)),
+]
+UMBRELLAS = [
+    ("normal", (5,) * 5, (0, 1.5, 3, 1.5, 0)),
+    ("normal", (10,) * 5, (0, 1, 2, 1, 0)),
+    ("rounded normal", UNEVEN, (0, 3, 3, 3, 0)),
+    ("Cauchy", (10,) * 5, (0, 5, 3, 1, 0)),
+    ("normal", (5,) * 12, (0, 0.5, 1, 1.5, 2, 2.5, 3, 2.4, 1.8, 1.2, 0.6, 0)),
+]
+
+
+def simulate(draw, sizes, means, n_draws):
+    """The share rejected at 0.05, the coverage of the least covered true peak, and the mean set size."""
+    rng = np.random.default_rng(2007)
+    results = [
+        uj.locate_peak([DRAWS[draw](rng, mean, n) for mean, n in zip(means, sizes)]) for _ in range(n_draws)
+    ]
+    tops = [g for g, mean in enumerate(means) if mean == max(means)]
+    return (
+        np.mean([result.pvalue <= 0.05 for result in results]),
+        min(np.mean([top in result.confidence_set for result in results]) for top in tops),
+        np.mean([len(result.confidence_set) for result in results]),
+    )
+
+
+def enumerated_pvalue(inner, outer):
+    ranks = stats.rankdata(np.concatenate([outer, inner]))
+    sums = [sum(subset) for subset in itertools.combinations(ranks, len(outer))]
+    return np.mean(np.array(sums) >= ranks[: len(outer)].sum())
+
+
+def literal_peak_pvalue(data, peak):
+    pvalues = [1.0]
+    for outward in (data[peak:], data[peak::-1]):
+        for reach in range(1, len(outward)):
+            for cut in range(1, reach + 1):
+                runs = np.concatenate(outward[:cut]), np.concatenate(outward[cut : reach + 1])
+                pvalues.append((len(data) - 1) * reach * enumerated_pvalue(*runs))
+    return min(pvalues)
+
+
+@pytest.fixture
+def umbrella():
+    rng = np.random.default_rng(1)
+    return {label: rng.normal(mean, 1, 8) for label, mean in zip("abcde", (0, 2, 5, 2, 0))}
+
+
+@pytest.mark.parametrize("sizes", [(4, 5), (3, 5, 4), (3, 4, 2, 4), (2, 3, 3, 2, 3)])
+@pytest.mark.parametrize("draw", ["normal", "rounded normal"])
+def test_pvalues_follow_the_definition(sizes, draw):
+    rng = np.random.default_rng(len(sizes))
+    for _ in range(4):
+        data = [DRAWS[draw](rng, 2.5 * (g == 1), n) for g, n in enumerate(sizes)]
+        result, expected = uj.locate_peak(data), [literal_peak_pvalue(data, g) for g in range(len(sizes))]
+        assert result.peak_pvalues == pytest.approx(expected, rel=1e-12)
+        assert (result.rise_pvalue, result.fall_pvalue) == (result.peak_pvalues[0], result.peak_pvalues[-1])
+        assert result.pvalue == max(result.rise_pvalue, result.fall_pvalue)
+        assert result.confidence_set == tuple(g for g, p in enumerate(expected) if p > 0.05)
+
+
+@pytest.mark.parametrize(("draw", "sizes", "means"), MONOTONE)
+def test_a_monotone_response_is_not_called_an_umbrella(draw, sizes, means):
+    n_draws = 200 if len(sizes) > 5 else 500
+    rejected, covered, _ = simulate(draw, sizes, means, n_draws)
+    assert rejected <= stats.binom.ppf(0.99, n_draws, 0.05) / n_draws
+    assert covered >= stats.binom.ppf(0.01, n_draws, 0.95) / n_draws
+
+
+@pytest.mark.parametrize(("draw", "sizes", "means"), UMBRELLAS)
+def test_a_clear_umbrella_is_found_and_its_peak_covered(draw, sizes, means):
+    rejected, covered, size = simulate(draw, sizes, means, 200)
+    assert rejected >= 0.75
+    assert covered >= stats.binom.ppf(0.01, 200, 0.95) / 200
+    assert size <= means.count(max(means)) + len(sizes) / 2
+
+
+@pytest.mark.parametrize("sizes", [(2, 9), (9, 2), (5, 6)])
+def test_the_level_holds_exactly_for_stochastically_ordered_ties(sizes):
+    """The proof for ties needs likelihood-ratio order. This sums over all outcomes under the weaker one."""
+    tallies = [[c for c in itertools.product(range(n + 1), repeat=3) if sum(c) == n] for n in sizes]
+    pvalues = np.array(
+        [
+            uj.locate_peak([np.repeat(range(3), first), np.repeat(range(3), second)]).rise_pvalue
+            for first, second in itertools.product(*tallies)
+        ]
+    )
+    order = np.argsort(pvalues)
+    cdfs = list(itertools.combinations_with_replacement(np.linspace(0, 1, 17), 2))
+    chances = [
+        {cdf: stats.multinomial.pmf(tally, n, np.diff([0, *cdf, 1])) for cdf in cdfs}
+        for tally, n in zip(tallies, sizes)
+    ]
+    for first, second in itertools.product(cdfs, repeat=2):
+        if first[0] <= second[0] and first[1] <= second[1]:
+            rejected = np.outer(chances[0][first], chances[1][second]).ravel()[order].cumsum()
+            assert (rejected <= pvalues[order] + 1e-12).all()
+
+
+def test_a_valley_is_the_umbrella_of_the_negated_data(umbrella):
+    peak = uj.locate_peak(umbrella)
+    trough = uj.locate_peak({label: -values for label, values in umbrella.items()}, alternative="less")
+    assert peak.peak == trough.peak == "c"
+    assert peak.peak_pvalues == trough.peak_pvalues
+    assert (trough.fall_pvalue, trough.rise_pvalue) == (peak.rise_pvalue, peak.fall_pvalue)
+    assert "trough" in repr(trough)
+
+
+def test_reversing_the_order_mirrors_the_result(umbrella):
+    backward = uj.locate_peak(umbrella, order=list("edcba"))
+    assert backward.peak_pvalues[::-1] == pytest.approx(uj.locate_peak(umbrella).peak_pvalues, rel=1e-12)
+
+
+@pytest.mark.parametrize(("sign", "direction"), [(1, "greater"), (-1, "less")])
+def test_two_sided_finds_either_shape_at_twice_the_pvalue(umbrella, sign, direction):
+    data = {label: sign * values for label, values in umbrella.items()}
+    either, known = (uj.locate_peak(data, alternative=side) for side in ("two-sided", direction))
+    assert (either.peak, either.direction) == ("c", direction)
+    assert either.pvalue == 2 * known.pvalue
+    assert set(either.confidence_set) >= set(known.confidence_set)
+
+
+def test_two_sided_holds_its_level_on_a_plateau():
+    rng = np.random.default_rng(3)
+    draws = ([rng.normal(mean, 1, 8) for mean in (0, 0, 4, 4)] for _ in range(1000))
+    rejected = sum(uj.locate_peak(data, alternative="two-sided").pvalue <= 0.05 for data in draws)
+    assert rejected <= stats.binom.ppf(0.99, 1000, 0.05)
+
+
+def test_a_deep_valley_leaves_the_set_of_peaks_empty():
+    result = uj.locate_peak([np.arange(8) + 10 * abs(g - 2) for g in range(5)])
+    assert result.confidence_set == ()
+    assert "no umbrella fits" in repr(result)
+
+
+def test_constant_data_rule_nothing_out():
+    result = uj.locate_peak([[7] * 5] * 4)
+    assert (result.pvalue, result.confidence_set) == (1, (0, 1, 2, 3))
+
+
+def test_two_groups_cannot_both_rise_and_fall():
+    result = uj.locate_peak([[1, 2, 3, 4], [5, 6, 7, 8]])
+    assert (result.rise_pvalue, result.pvalue, result.confidence_set) == (pytest.approx(1 / 70), 1, (1,))
+
+
+def test_a_pvalue_equal_to_the_level_leaves_the_set():
+    assert uj.locate_peak([[1, 2, 3], [4, 5, 6]]).confidence_set == (1,)
+
+
+def test_only_the_order_of_the_values_matters():
+    ranks = [np.array([0, 3, 1, 2]), np.array([9, 11, 8, 10]), np.array([4, 7, 5, 6])]
+    expected = uj.locate_peak(ranks)
+    assert uj.locate_peak([group + 2**62 for group in ranks]) == expected
+    assert uj.locate_peak([[10**30 + int(x) for x in group] for group in ranks]) == expected
+    stretched = np.array([-np.inf, *range(10), np.inf])
+    assert uj.locate_peak([stretched[group] for group in ranks]) == expected
+
+
+@pytest.mark.parametrize(("n_groups", "size"), [(50, 6), (4, 30_000)])
+def test_many_groups_and_large_groups(n_groups, size):
+    rng, top = np.random.default_rng(4), n_groups // 2
+    result = uj.locate_peak([rng.normal(-0.3 * abs(g - top), 1, size) for g in range(n_groups)])
+    assert 0 < result.pvalue < 1e-6
+    assert top in result.confidence_set
+    assert len(result.confidence_set) <= n_groups / 3
+
+
+def test_a_resampled_pvalue_has_an_error_and_follows_the_seed():
+    rng = np.random.default_rng(5)
+    data = [rng.normal(0, 1, 12), rng.normal(0.6, 1, 1500), rng.normal(0, 1, 12)]
+    first, again, other = (uj.locate_peak(data, seed=seed, n_resamples=1999) for seed in (1, 1, 2))
+    assert first.method == "permutation"
+    assert first == again
+    assert 0 < abs(first.pvalue - other.pvalue) < 6 * first.pvalue_error
+
+
+def test_a_data_frame_gives_the_same(umbrella):
+    frame = pd.DataFrame(umbrella).melt(var_name="dose", value_name="response")
+    assert uj.locate_peak(frame, groups="dose", values="response") == uj.locate_peak(umbrella)
+
+
+def test_missing_values(umbrella):
+    holed = umbrella | {"a": [*umbrella["a"], math.nan]}
+    with pytest.raises(ValueError, match="nan_policy"):
+        uj.locate_peak(holed)
+    assert uj.locate_peak(holed, nan_policy="omit") == dataclasses.replace(
+        uj.locate_peak(umbrella), n_missing=1
+    )
+    undecided = uj.locate_peak(holed, nan_policy="propagate")
+    assert math.isnan(undecided.pvalue)
+    assert (undecided.peak, undecided.confidence_set) == (None, tuple("abcde"))
+    assert "nan" in repr(undecided)
+
+
+def test_the_result_is_immutable_and_plain():
+    result = uj.locate_peak({"<a>": [1, 2, 3], "b": [4, 5, 6]})
+    assert json.loads(json.dumps(result.to_dict()))["confidence_set"] == ["b"]
+    assert "&lt;a&gt;" in result._repr_html_()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.peak = "<a>"
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("alternative", "up"), ("confidence_level", 95), ("n_resamples", 0), ("seed", -1)]
+)
+def test_bad_arguments_are_named(umbrella, name, value):
+    with pytest.raises(ValueError, match=f"`{name}={value!r}`"):
+        uj.locate_peak(umbrella, **{name: value})
+
+
+if __name__ == "__main__":
+    for case in MONOTONE + UMBRELLAS:
+        print(*case, "{:.3f} {:.3f} {:.1f}".format(*simulate(*case, 2000)), sep=" | ", flush=True)

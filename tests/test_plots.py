@@ -1,0 +1,238 @@
+import io
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from scipy import optimize, stats
+
+import umbrella_jax as uj
+from umbrella_jax import plots
+
+matplotlib.use("agg")
+
+LABELS = ["_control", r"$\nonsense$", "$5 to $10", "high"]
+
+
+@pytest.fixture(autouse=True)
+def leave_no_trace():
+    before = dict(matplotlib.rcParams)
+    yield
+    pyplot.close("all")
+    assert dict(matplotlib.rcParams) == before
+
+
+@pytest.fixture
+def ax():
+    return Figure(figsize=(8, 5), layout="constrained").subplots()
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(1)
+    return {label: rng.normal(mean, 1, n) for label, mean, n in zip(LABELS, (1, 0, 5, 1), (4, 6, 5, 5))}
+
+
+@pytest.fixture(scope="module")
+def result(data):
+    return uj.homogeneity_test(data, uj.MackWolfe(peak="$5 to $10"))
+
+
+def rendered(ax):
+    """Drawing fails on a label that is read as a formula, and warns if the layout collapses."""
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=40)
+    return ax
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def power_table(designs):
+    """Made-up powers that tell the designs apart, since only the drawing is under test."""
+    power = np.linspace(0.1, 0.9, 2 * len(designs)).reshape(-1, 2)
+    unused = dict.fromkeys(
+        ["peak_frequencies", "leader_frequencies", "n_simulations", "methods", "design_names"]
+    )
+    return uj.PowerResult(
+        power=power,
+        standard_error=np.full_like(power, 0.01),
+        designs=tuple(designs),
+        statistics=(uj.ChenWolfe(), uj.Shan()),
+        statistic_names=tuple(LABELS[:2]),
+        alpha=0.05,
+        alternative="greater",
+        seed=0,
+        **unused,
+    )
+
+
+def test_groups_shows_the_data_the_fit_the_set_and_the_pvalues(data, result, ax):
+    peak = uj.locate_peak(data)
+    assert rendered(plots.groups(data, result, peak=peak, ax=ax)) is ax
+    assert [label.get_text() for label in ax.get_xticklabels()] == LABELS
+    assert sorted(ax.collections[0].get_offsets()[:, 1]) == sorted(np.concatenate(list(data.values())))
+    medians, sizes = [np.median(v) for v in data.values()], [len(v) for v in data.values()]
+    rising = optimize.isotonic_regression(medians[:3], weights=sizes[:3]).x
+    assert rising[0] == rising[1]
+    assert ax.lines[0].get_ydata() == pytest.approx([*rising, medians[3]])
+    assert [band.get_x() + 0.5 for band in ax.patches] == [LABELS.index(g) for g in peak.confidence_set]
+    assert f"p = {result.pvalue:.3g}" in ax.get_title()
+    assert f"p = {peak.pvalue:.3g}" in ax.get_title()
+
+
+def test_a_valley_is_fitted_upside_down(data):
+    negated = {label: -values for label, values in data.items()}
+    valley = plots.groups(negated, peak=uj.locate_peak(negated, alternative="two-sided"))
+    assert valley.lines[0].get_ydata() == pytest.approx(-plots.groups(data).lines[0].get_ydata())
+    assert "trough" in legend_of(valley)
+
+
+def test_a_test_without_direction_gets_no_fit_and_lends_its_order(data, ax):
+    frame = pd.DataFrame([(g, x) for g in data for x in data[g]], columns=["$dose$", "y"]).sort_values("y")
+    columns = {"groups": "$dose$", "values": "y"}
+    result = uj.homogeneity_test(frame, uj.KruskalWallis(), order=LABELS[::-1], n_resamples=99, **columns)
+    plots.groups(frame, result, ax=ax, **columns)
+    assert not ax.lines
+    assert [label.get_text() for label in ax.get_xticklabels()] == LABELS[::-1]
+
+
+@pytest.mark.parametrize(
+    "groups", [[[1, 1], [1, 1]], [[np.inf], [-np.inf]], [[1, 2, np.inf], [-np.inf, 0, 3]]]
+)
+def test_constant_and_infinite_data_are_drawn(groups):
+    ax = rendered(plots.groups(groups))
+    assert ("+inf" in legend_of(ax)) == (np.max(groups) == np.inf)
+    curves = rendered(plots.cdfs(uj.isotonic_cdfs(groups, peak=1)))
+    assert curves.lines[2].get_ydata()[0] == np.mean(np.isneginf(groups[1]))
+
+
+def test_twelve_long_labels_stay_distinct_and_inside_the_figure(ax):
+    groups = {f"Tetrachloroethylene in corn oil by gavage, {g} mg/kg": np.arange(2000) + g for g in range(12)}
+    plots.groups(groups, ax=ax).figure.draw_without_rendering()
+    assert len({label.get_text() for label in ax.get_xticklabels()}) == 12
+    assert all(ax.figure.bbox.contains(*label.get_window_extent().min) for label in ax.get_xticklabels())
+    assert len(ax.collections[0].get_offsets()) == 12 * 300
+
+
+def test_cdfs_draws_both_estimates_of_every_group(data, ax):
+    estimates = uj.isotonic_cdfs(data)
+    assert rendered(plots.cdfs(estimates, ax=ax)) is ax
+    assert legend_of(ax)[:4] == LABELS
+    for g, values in enumerate(data.values()):
+        x, empirical = ax.lines[2 * g].get_data()
+        assert empirical == pytest.approx(stats.ecdf(values).cdf.evaluate(x))
+        assert ax.lines[2 * g + 1].get_ydata()[1:-1] == pytest.approx(estimates.fitted[g])
+
+
+def test_the_coloured_spikes_add_up_to_the_pvalue(result, ax):
+    null = uj.null_distribution(uj.MackWolfe(peak=2), result.sizes)
+    assert rendered(plots.null_distribution(null, result, ax=ax)) is ax
+    spikes = ax.collections[0]
+    is_coloured = (spikes.get_colors() != spikes.get_colors()[0]).any(axis=1)
+    assert np.array(spikes.get_segments())[is_coloured, 1, 1].sum() == pytest.approx(result.pvalue)
+
+
+def test_the_coloured_bins_add_up_to_the_pvalue():
+    null = uj.null_distribution(uj.MackWolfe(peak=2), [8] * 5)
+    heights, edges, _ = plots.null_distribution(null, 250).patches[1].get_data()
+    # The range drawn leaves out up to 1e-4 at each end.
+    assert heights @ np.diff(edges) == pytest.approx(null.pvalue(250), abs=1e-4)
+
+
+def test_a_limit_is_drawn_as_its_density():
+    null = uj.null_distribution(uj.KruskalWallis(), [200] * 5, method="asymptotic")
+    x, y = rendered(plots.null_distribution(null)).collections[0].get_paths()[0].vertices.T
+    assert y[y > 0] == pytest.approx(stats.chi2.pdf(x[y > 0], 4), abs=1e-3)
+
+
+def test_power_against_size_has_a_panel_for_each_shape_and_distribution(ax):
+    designs = [
+        uj.Design(n, shape, distribution=errors)
+        for errors in ("normal", "cauchy", "logistic")
+        for n in (20, 5, 10)
+        for shape in ((0, 1, 0), (1, 0.5, 0))
+    ]
+    table = power_table(designs)
+    assert rendered(plots.power_curves(table, ax=ax)) is ax
+    panels = ax.figure.axes
+    assert len({panel.get_title() for panel in panels}) == 6
+    assert ax.get_title() == "shape 0 1 0\nnormal"
+    assert ax.lines[1].get_xydata().T.tolist() == [[15, 30, 60], table.power[[2, 4, 0], 1].tolist()]
+    assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == pytest.approx(table.power[4, 1] + 0.0196)
+    assert legend_of(panels[2]) == LABELS[:2]
+
+
+def test_a_flat_design_starts_the_curve_of_every_shape():
+    shapes = np.array([(0, 1, 0), (1, 0.3, 0)])
+    designs = [uj.Design(5, (0, 0, 0)), *(uj.Design(5, h * shape) for shape in shapes for h in (0.7, 2))]
+    panels = plots.power_curves(power_table(designs)).figure.axes
+    assert [panel.lines[0].get_xdata().tolist() for panel in panels] == [[0, 0.7, 2]] * 2
+
+
+def test_a_given_x_still_separates_what_else_varies():
+    designs = [uj.Design(n, (0, 0, 0), (1, s, 1)) for n in (5, 9) for s in (1, 2, 4)]
+    panels = plots.power_curves(power_table(designs), x=[1, 2, 4] * 2).figure.axes
+    assert [panel.get_title() for panel in panels] == ["N = 15", "N = 27"]
+
+
+@pytest.mark.parametrize("names", [["normal"], ["normal", "cauchy", "laplace"]])
+def test_designs_that_form_no_curve_stand_side_by_side(names):
+    ax = rendered(
+        plots.power_curves(power_table([uj.Design(5, (0, 1), distribution=name) for name in names]))
+    )
+    assert len(ax.get_xticklabels()) == len(ax.lines[0].get_xdata()) == len(names)
+    assert ax.lines[0].get_linestyle() == "None"
+
+
+def test_panels_stay_within_the_axes_given():
+    figure = Figure(figsize=(8, 5))
+    ax = figure.subplots(1, 2)[1]
+    plots.power_curves(power_table([uj.Design(n, s) for n in (5, 9) for s in ((0, 1), (1, 0))]), ax=ax)
+    assert [panel.get_position().x0 > 0.5 for panel in figure.axes] == [False, True, True]
+    assert figure.get_size_inches().tolist() == [8, 5]
+
+
+def test_screen_summary_counts_pvalues_and_peaks(ax):
+    matrix = np.random.default_rng(2).normal(size=(60, 16))
+    matrix[:12, 4:8] += 6
+    matrix[-3:] = 1
+    screened = uj.screen(matrix, groups=np.repeat(LABELS, 4), n_resamples=999)
+    assert rendered(plots.screen_summary(screened, alpha=0.2, ax=ax)) is ax
+    found = screened.qvalue <= 0.2
+    assert [sum(bars.datavalues) for bars in ax.containers] == [found.sum(), 57 - found.sum()]
+    peaks = ax.figure.axes[1].containers[0].datavalues
+    assert peaks.tolist() == [np.sum(screened.peak[found] == label) for label in LABELS]
+    assert len(plots.screen_summary(screened, alpha=1e-12).figure.axes) == 1
+
+
+def test_mismatched_or_mistyped_arguments_are_named(data, result):
+    null = uj.null_distribution(uj.Jonckheere(), result.sizes)
+    with pytest.raises(ValueError, match="same data"):
+        plots.groups({label: values[1:] for label, values in data.items()}, result)
+    with pytest.raises(ValueError, match="same test"):
+        plots.null_distribution(null, result)
+    with pytest.raises(TypeError, match="`observed='3'`"):
+        plots.null_distribution(null, "3")
+    with pytest.raises(ValueError, match="each of the 1 designs"):
+        plots.power_curves(power_table([uj.Design((5, 5))]), x=[1, 2])
+    with pytest.raises(TypeError, match="locate_peak"):
+        plots.groups(data, peak="high")
+    with pytest.raises(TypeError, match="`ax="):
+        plots.groups(data, ax=Figure())
+    for plot in (plots.cdfs, plots.null_distribution, plots.power_curves, plots.screen_summary):
+        with pytest.raises(TypeError, match="HomogeneityResult"):
+            plot(result)
+    assert not pyplot.get_fignums()
+
+
+def test_without_matplotlib_the_import_works_and_drawing_names_the_extra():
+    code = "import sys, umbrella_jax as uj; sys.modules['matplotlib'] = None; uj.plots.groups([[1], [2]])"
+    finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert finished.stderr.splitlines()[-1].startswith(
+        "ImportError: Plots need matplotlib, from the `plot` extra"
+    )

@@ -1,0 +1,1 @@
+"""Two-sample comparisons that stay valid whatever the other groups do."""

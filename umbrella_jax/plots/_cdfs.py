@@ -1,0 +1,60 @@
+"""Empirical and isotonic distribution functions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._isotonic_cdfs import IsotonicCDFs
+from ._canvas import GREY, add_legend, axes_or_new, check_type, matplotlib_module, set_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STEPS = 4000
+_MOST_GROUPS_NAMED = 14
+
+
+def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
+    """Each group's empirical distribution function (dotted) and its umbrella-ordered estimate (solid).
+
+    Colours follow the order of the groups. Of more than 14 groups, the legend names evenly spaced ones.
+
+    Args:
+        result: From `isotonic_cdfs`.
+        ax: Where to draw.
+    """
+    check_type("result", result, IsotonicCDFs, "isotonic_cdfs")
+    n_groups, points = len(result.labels), result.x.astype(np.float64)
+    ax = axes_or_new(ax, width=8.4, height=4.6 if n_groups <= 8 else 5.8)
+    finite = np.flatnonzero(np.isfinite(points))
+    kept = finite[_evenly_spaced(len(finite), _MOST_STEPS)]
+    low, high = (points[kept[0]], points[kept[-1]]) if len(kept) else (0.0, 0.0)
+    margin = 0.04 * (high - low) or 0.5
+    x = np.concatenate([[low - margin], points[kept], [high + margin]])
+
+    def steps(cdf: np.ndarray) -> np.ndarray:
+        heights = np.append(cdf[0] if points[0] == -np.inf else 0, cdf[kept])
+        return np.append(heights, heights[-1])
+
+    # Darkened, since the middle of this map is too pale for thin lines.
+    colours = 0.82 * matplotlib_module("cm").turbo(np.linspace(0.08, 0.92, n_groups))[:, :3]
+    lines = []
+    for label, empirical, fitted, colour in zip(result.labels, result.empirical, result.fitted, colours):
+        ax.step(x, steps(empirical), ":", where="post", color=colour, linewidth=1)
+        lines += ax.step(
+            x, steps(fitted), where="post", color=colour, linewidth=3 if label == result.peak else 1.4
+        )
+    line = matplotlib_module("lines").Line2D
+    entries = [(lines[g], result.labels[g]) for g in _evenly_spaced(n_groups, _MOST_GROUPS_NAMED)]
+    kinds = [(line([], [], color=GREY), "isotonic"), (line([], [], color=GREY, linestyle=":"), "empirical")]
+    ax.set(xlabel="x", ylabel="P(X \N{LESS-THAN OR EQUAL TO} x)", ylim=(-0.02, 1.02))
+    ax.margins(x=0)
+    set_title(ax, [f"Distribution functions, ordered around {result.peak} (bold)"])
+    add_legend(ax, entries + kinds)
+    return ax
+
+
+def _evenly_spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
