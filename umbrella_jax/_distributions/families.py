@@ -33,19 +33,26 @@ class Family(Distribution):
         raise NotImplementedError
 
     def profile(self, p: np.ndarray) -> Profile:
-        def compute(panels: int, *parameters: Array) -> Profile:
-            spread = self.spread(*parameters)
-            return invert(lambda x: self.log_density(x, *parameters), Axis(0 * spread, spread), p, panels)
-
         if self.traced:
-            dtype = jnp.result_type(float)
-            with jax.default_matmul_precision("highest"):
-                return compute(self.traced_panels, *(jnp.asarray(v, dtype=dtype) for v in self._children()))
+            return self._traced_profile(p)
         with np.errstate(all="ignore"):
-            profile = compute(HOST_PANELS, *(np.asarray(v, dtype=np.float64) for v in self._children()))
+            profile = self._invert(
+                [np.asarray(v, dtype=np.float64) for v in self._children()], p, HOST_PANELS
+            )
         if np.isnan(profile.quantiles).any():
             raise ValueError(f"{self} has parameters out of range, or tails too heavy for floating point.")
         return profile
+
+    @jax.jit
+    def _traced_profile(self, p: Array) -> Profile:
+        with jax.default_matmul_precision("highest"):
+            return self._invert(
+                [jnp.asarray(v, dtype=float) for v in self._children()], p, self.traced_panels
+            )
+
+    def _invert(self, parameters: list[Array], p: Array, panels: int) -> Profile:
+        spread = self.spread(*parameters)
+        return invert(lambda x: self.log_density(x, *parameters), Axis(0 * spread, spread), p, panels)
 
     def __repr__(self) -> str:
         shown = (f"{name}={brief(getattr(self, name))}" for name in self.numeric_fields)

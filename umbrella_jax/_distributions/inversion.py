@@ -20,12 +20,14 @@ from .base import Profile
 LogDensityFunction: TypeAlias = Callable[[Array], Array]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))
+# [node, power] from a panel's heights to the polynomial of its area from the left edge.
+_TO_AREA = np.polynomial.polynomial.polyint(np.linalg.inv(np.vander(_NODES, increasing=True)), lbnd=-1).T
 # Panels end where the density is this many powers of e below its largest: a tail of about 1e-18.
 _DEPTH = 42.0
 # More mass than this in an outermost panel means that the panels do not hold the distribution.
 _LOST_MASS = 1e-6
-_NEWTON_STEPS = 5
+_NEWTON_STEPS = 6
+_ZOOM_PASSES = 6
 
 
 class Axis(NamedTuple):
@@ -87,19 +89,13 @@ def find_axis(log_density: LogDensityFunction, support: tuple[float, float], one
         spread = (y[at[2] + 1] - y[at[0] - 1]) / 2
         return y[at[1]], xp.maximum(spread, np.finfo(one.dtype).eps * abs(y[at[1]]))
 
-    state, passes = (0 * one, one), 6
-    if xp is not np:
-        return Axis(
-            *_constant(jax.lax.fori_loop(0, passes, lambda n, s: _constant(zoom(n, s)), state)), support
-        )
-    for n in range(passes):
-        state = zoom(n, state)
-    return Axis(*state, support)
+    centre, spread = _repeat(_ZOOM_PASSES, zoom, (0 * one, one))
+    return Axis(centre, spread, support)
 
 
 def invert(log_density: LogDensityFunction, axis: Axis, p: np.ndarray, panels: int) -> Profile:
     """The profile at tail probabilities p; NaN if the density cannot be integrated on this axis."""
-    axis = Axis(*_constant((axis.centre, axis.spread)), axis.support)
+    axis = Axis(_constant(axis.centre), _constant(axis.spread), axis.support)
     xp, dtype = namespace(axis.spread), axis.spread.dtype
     first, last = _occupied(log_density, axis, panels)
     half_width = (last - first) / (2 * panels)
@@ -111,8 +107,7 @@ def invert(log_density: LogDensityFunction, axis: Axis, p: np.ndarray, panels: i
     masses = heights @ _WEIGHTS.astype(dtype)
     total = masses.sum()
 
-    from_left = _offsets_of(p.astype(dtype) * total, heights, masses)
-    from_right = _offsets_of(p.astype(dtype) * total, heights[::-1, ::-1], masses[::-1])
+    from_left, from_right = _offsets_of(p.astype(dtype) * total, heights)
     quantiles, _ = axis.point(xp.stack([first + half_width * from_left, last - half_width * from_right]))
     densities = xp.exp(log_density(quantiles) - top) / (total * half_width)
     sound = xp.isfinite(log_mass).all() & (masses[0] + masses[-1] < _LOST_MASS * total)
@@ -137,32 +132,64 @@ def _occupied(log_density: LogDensityFunction, axis: Axis, count: int) -> tuple[
     return xp.maximum(first, t[0]), xp.minimum(last, t[-1])
 
 
-def _offsets_of(targets: Array, heights: Array, masses: Array) -> Array:
-    """Where the running mass reaches each target, in half-widths of a panel from the start."""
+def _offsets_of(targets: Array, heights: Array) -> Array:
+    """[side, target] where the mass from each end reaches a target, in half-widths of a panel."""
     xp, dtype = namespace(heights), heights.dtype
-    before = xp.concatenate([xp.zeros_like(masses[:1]), xp.cumsum(masses[:-1])])
-    options = {"method": "compare_all"} if xp is not np and len(masses) <= 256 else {}
-    panel = xp.maximum(xp.searchsorted(before, targets, **options) - 1, 0)
-    table = xp.column_stack([before, masses, heights @ _TO_COEFFICIENTS.T.astype(dtype)])
-    start, mass, *coefficients = table[panel].T
-    scale = 1 / _constant(mass)
-    shape = [coefficient * scale for coefficient in coefficients]
-    at_left_end = sum((-1) ** (n + 1) / (n + 1) * coefficient for n, coefficient in enumerate(shape))
-    goal = (targets - start) * scale + at_left_end
+    areas = xp.stack([heights, heights[::-1, ::-1]]) @ _TO_AREA.astype(dtype)
+    masses = areas.sum(axis=2)
+    before = xp.concatenate([xp.zeros_like(masses[:, :1]), xp.cumsum(masses[:, :-1], axis=1)], axis=1)
+    if len(heights) <= 256:
+        # Comparing all pairs vectorises, which a binary search does not.
+        panel = (before[:, 1:, None] < targets).sum(axis=1)
+    else:
+        panel = xp.stack([xp.searchsorted(side[1:], targets) for side in before])
+    table = xp.concatenate([areas[..., :1] + before[..., None], areas[..., 1:]], axis=2)
+    chosen = table[np.arange(2)[:, None], panel]
+    constant, others = chosen[..., 0] - targets, xp.moveaxis(chosen[..., 1:], 2, 0)
+    return (2 * panel + 1).astype(dtype) + (_root if xp is np else _traced_root)(constant, others)
 
-    def newton(s: Array, shape: list[Array], goal: Array) -> Array:
-        height = area = 0 * s
-        for n, coefficient in reversed(list(enumerate(shape))):
-            height, area = height * s + coefficient, (area + coefficient / (n + 1)) * s
-        # Where the density all but vanishes, its polynomial may dip below zero.
-        return xp.clip(s - (area - goal) / xp.maximum(height, 1e-3), -1.01, 1.01)
 
-    s = _constant(2 * (targets - start) * scale - 1)
-    for _ in range(_NEWTON_STEPS - 2):
-        s = newton(s, *_constant((shape, goal)))
-    # Two steps from the root carry its first and second derivatives in the parameters.
-    s = newton(newton(s, shape, goal), shape, goal)
-    return (2 * panel + 1).astype(dtype) + s
+def _root(constant: Array, others: Array) -> Array:
+    """The zero in [-1, 1] of a rising polynomial, given its constant and its other coefficients."""
+    xp = namespace(constant)
+
+    def newton(_: Any, s: Array) -> Array:
+        return xp.clip(s - _polynomial(constant, others, s) / _slope(others, s), -1.01, 1.01)
+
+    return _repeat(_NEWTON_STEPS, newton, xp.zeros_like(constant))
+
+
+_traced_root = jax.custom_jvp(_root)
+
+
+@_traced_root.defjvp
+def _root_moves_implicitly(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    s = _traced_root(*primals)
+    powers = namespace(s).stack([s**n for n in range(1, len(_NODES) + 1)])
+    return s, -(tangents[0] + (tangents[1] * powers).sum(axis=0)) / _slope(primals[1], s)
+
+
+def _polynomial(constant: Array, others: Array, s: Array) -> Array:
+    value = others[-1]
+    for n in reversed(range(len(others) - 1)):
+        value = value * s + others[n]
+    return value * s + constant
+
+
+def _slope(others: Array, s: Array) -> Array:
+    xp, slope = namespace(s), 0 * s
+    for n in reversed(range(len(others))):
+        slope = slope * s + (n + 1) * others[n]
+    # Where the density all but vanishes, its polynomial may dip below zero.
+    return xp.maximum(slope, 1e-3 * (abs(others[0]) + abs(others[2])))
+
+
+def _repeat(count: int, step: Callable[[Any, Any], Any], state: Any) -> Any:
+    if namespace(state) is not np:
+        return jax.lax.fori_loop(0, count, step, state)
+    for n in range(count):
+        state = step(n, state)
+    return state
 
 
 def _constant(tree: Any) -> Any:

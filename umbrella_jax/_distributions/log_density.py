@@ -62,9 +62,7 @@ class LogDensity(Distribution):
 
     def profile(self, p: np.ndarray) -> Profile:
         if self.traced:
-            with jax.default_matmul_precision("highest"):
-                axis = find_axis(self._evaluate, self.support, jnp.ones((), dtype=float))
-                return invert(self._evaluate, axis, p, HOST_PANELS // 2)
+            return self._traced_profile(p)
 
         def on_host(x: np.ndarray) -> np.ndarray:
             return np.asarray(self._evaluate(jnp.asarray(x)), dtype=np.float64)
@@ -77,6 +75,12 @@ class LogDensity(Distribution):
                 "there and its density integrable. If the density ends somewhere, pass that as `support`."
             )
         return profile
+
+    @jax.jit
+    def _traced_profile(self, p: Array) -> Profile:
+        with jax.default_matmul_precision("highest"):
+            axis = find_axis(self._evaluate, self.support, jnp.ones((), dtype=float))
+            return invert(self._evaluate, axis, p, HOST_PANELS // 2)
 
     def _evaluate(self, x: Array) -> Array:
         value = self.log_density(x) if self.params is None else self.log_density(x, self.params)
