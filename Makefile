@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks benchmark
+.PHONY: demo test test-notebooks lint notebooks benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/umbrella-jax power examples/study.toml
@@ -10,6 +10,9 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-notebooks: $(VENV)/.dev
+	$(BIN)/python -m pytest -m notebook
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

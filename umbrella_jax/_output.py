@@ -8,6 +8,7 @@ import html
 import io
 import math
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,10 +17,9 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ._checks import as_number
-
 FilePath: TypeAlias = str | os.PathLike[str]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 
 class Report:
@@ -147,6 +147,6 @@ def listed(numbers: Iterable[float]) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         is_formula = value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-        is_numbers = is_formula and all(math.isfinite(as_number(part)) for part in value.split(" "))
+        is_numbers = is_formula and all(_NUMBER.fullmatch(part) for part in value.split(" "))
         return f"'{value}" if is_formula and not is_numbers else value
     return "" if value is None or value != value else value

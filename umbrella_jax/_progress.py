@@ -17,9 +17,9 @@ class Progress:
     """On stderr. With `show=None`, only in a terminal or a notebook."""
 
     def __init__(self, show: bool | None, unit: str, total: int = 0) -> None:
-        if show is None:
-            show = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        self._show = check_flag("progress", show) and is_first_process()
+        self._show = (
+            _is_interactive() if show is None else check_flag("progress", show)
+        ) and is_first_process()
         self._unit, self._started = unit, time.monotonic()
         self._bar: Any = None
         self._done, self._total = 0, total
@@ -32,9 +32,10 @@ class Progress:
         if self._bar is None and self._show and time.monotonic() - self._started > _DELAY_SECONDS:
             from tqdm import tqdm
 
-            self._bar = tqdm(
-                total=self._total, initial=self._done, unit=self._unit, unit_scale=True, leave=False
-            )
+            # A log file keeps every redrawing, so it gets fewer.
+            interval = 0.1 if _is_interactive() else 10
+            options = {"unit": self._unit, "unit_scale": True, "leave": False, "mininterval": interval}
+            self._bar = tqdm(total=self._total, initial=self._done, **options)
         if self._bar is not None:
             self._bar.total = self._total
             self._bar.update(self._done - self._bar.n)
@@ -45,3 +46,7 @@ class Progress:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _is_interactive() -> bool:
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules

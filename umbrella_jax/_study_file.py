@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import re
 import tomllib
 from collections.abc import Iterator
 from typing import Any
@@ -26,7 +27,7 @@ def read_study(path: FilePath) -> dict[str, Any]:
     with _located(str(path)):
         content = read_bytes(path, 4 * MEBIBYTE)
         try:
-            study = tomllib.loads(content.decode(choose_encoding(content, None, [])))
+            study = tomllib.loads(re.sub("\r\n?", "\n", content.decode(choose_encoding(content, None, []))))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ValueError(f"This is not valid TOML: {error}") from None
         if study.get("version", VERSION) != VERSION:

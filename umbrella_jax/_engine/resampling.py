@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from .._arrangement import Pool
 from .._arrays import Array, cumulative_edges
 from .._patterns import Patterns
 from .._statistics.base import Statistic
 from .._walk import Advance, count_dtype, row
-from .blocks import block_keys, block_lanes, padded_rows, random_words
+from .blocks import block_keys, block_lanes, padded_rows, random_words, scaled_words
 from .evaluation import cast, evaluate_arrangement, evaluate_walk, lanes_first, prepare, stacked_statistics
 from .kernel import Kernel
 from .sorting import arrange_keys
@@ -103,7 +102,7 @@ def draw_from_urn(key: Array, sizes: Array, rows: int, lanes: int) -> Advance:
         jnp.maximum(total - jnp.arange(n_words * picks), 1).astype(jnp.uint32).reshape(n_words, picks, 1)
     )
     used = jnp.cumprod(remaining, axis=1) // remaining
-    picked = lax.mulhi(words[:, None] * used, remaining).astype(edges.dtype).reshape(-1, lanes)
+    picked = scaled_words(words[:, None] * used, remaining, rows).astype(edges.dtype).reshape(-1, lanes)
 
     def advance(counts: Array, position: Array) -> Array:
         return counts + (row(picked, position) < edges - counts).astype(counts.dtype)
@@ -113,5 +112,6 @@ def draw_from_urn(key: Array, sizes: Array, rows: int, lanes: int) -> Advance:
 
 def _draw_with_replacement(key: Array, pool: Pool, lanes: int) -> Array:
     total = pool.total[0].astype(jnp.int32)
-    picked = lax.mulhi(random_words(key, total, len(pool.start), lanes), total.astype(jnp.uint32))
+    rows = len(pool.start)
+    picked = scaled_words(random_words(key, total, rows, lanes), total.astype(jnp.uint32), rows)
     return pool.start[:, 0].astype(jnp.int32).at[picked].get(mode="promise_in_bounds")

@@ -53,7 +53,9 @@ class Ledger:
         updated.draws[cells] += n_draws
         updated.totals[cells] += counts
         # One assignment, so that Ctrl-C cannot fall between the draws and their counts.
-        self.counts = updated
+        self.counts, is_first = updated, not self.counts.draws.any()
+        if is_first:
+            self.save()
         self._save_if_due()
 
     def save(self) -> None:

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import scipy.stats
+
+import umbrella_jax as uj
+
+
+@pytest.mark.parametrize(
+    ("statistic", "design"),
+    [
+        (uj.MackWolfe(peak=1), uj.Design((1, 2, 1), (0, 0.6, 0.1))),
+        (uj.Zhang(), uj.Design(50, (0, 1.2, 0), distribution="cauchy")),
+        (uj.Mood(), uj.Design(5, scales=(1, 1, 3))),
+        (uj.Jonckheere(), uj.Design(5, (0, 0.7, 1.4), resolution=1)),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_the_sizes_reach_the_target_and_one_step_less_does_not(statistic, design):
+    result = uj.sample_size(statistic, design, n_simulations=3000)
+    ratios = np.array(design.sizes) / max(design.sizes)
+    smaller = design.replace(sizes=np.rint((max(result.sizes) - 1) * ratios))
+    table = uj.power([result.design, smaller], statistic, n_simulations=3000)
+    assert table.power[0, 0] == result.power >= 0.8 > table.power[1, 0]
+    assert result.standard_error == table.standard_error[0, 0]
+    np.testing.assert_allclose(result.sizes, max(result.sizes) * ratios, atol=0.5)
+
+
+def test_a_z_test_gets_the_textbook_size():
+    def difference(values, sizes):
+        return (values[1] - values[0]).sum()
+
+    result = uj.sample_size(difference, uj.Design(1, (0, 1)), power=0.9, alpha=0.025, n_simulations=40_000)
+    assert abs(result.sizes[0] - 2 * scipy.stats.norm.ppf([0.9, 0.975]).sum() ** 2) <= 1.5
+    assert f"N = {result.total}" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "message"),
+    [
+        (uj.Design((5, 5, 5)), {}, "all alike"),
+        (uj.Design(5, (1, 0, 1)), {"max_total": 60}, r"cannot be reached.*\(20, 20, 20\).*power 0.00"),
+        (uj.Design(5, (0, 0.01, 0)), {"max_total": 60}, "cannot be reached"),
+        (uj.Design(5, (0, 1, 0)), {"power": 0.04}, "must exceed"),
+        (uj.Design(5, (0, 1, 0)), {"power": 1}, "between 0 and 1"),
+        (uj.Design(5, (0, 1, 0)), {"max_total": 2}, "no room"),
+    ],
+)
+def test_an_unreachable_target_is_said_to_be(design, options, message):
+    with pytest.raises(ValueError, match=message):
+        uj.sample_size(uj.MackWolfe(peak=1), design, **options)
