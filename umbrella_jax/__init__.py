@@ -28,7 +28,54 @@ _PUBLIC = {
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_MODULE_OF)
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from . import plots as plots
+    from ._design import Design as Design
+    from ._distributions import (
+        ContaminatedNormal as ContaminatedNormal,
+        Empirical as Empirical,
+        LogDensity as LogDensity,
+        LogF as LogF,
+        StudentT as StudentT,
+    )
+    from ._efficiency import (
+        are as are,
+        are_bounds as are_bounds,
+        asymptotic_power as asymptotic_power,
+        best_subsamples as best_subsamples,
+        efficacy as efficacy,
+        optimal_allocation as optimal_allocation,
+    )
+    from ._homogeneity import HomogeneityResult as HomogeneityResult, homogeneity_test as homogeneity_test
+    from ._isotonic_cdfs import IsotonicCDFs as IsotonicCDFs, isotonic_cdfs as isotonic_cdfs
+    from ._null_distribution import (
+        NullDistribution as NullDistribution,
+        null_distribution as null_distribution,
+    )
+    from ._pairwise import PairwiseResult as PairwiseResult, pairwise as pairwise
+    from ._peak import PeakResult as PeakResult, locate_peak as locate_peak
+    from ._power import PowerResult as PowerResult, power as power
+    from ._sample_size import SampleSizeResult as SampleSizeResult, sample_size as sample_size
+    from ._screen import ScreenResult as ScreenResult, screen as screen
+    from ._statistics import (
+        AnsariBradley as AnsariBradley,
+        Brion as Brion,
+        ChenWolfe as ChenWolfe,
+        GoyalKumar as GoyalKumar,
+        HettmanspergerNorton as HettmanspergerNorton,
+        Jonckheere as Jonckheere,
+        Klotz as Klotz,
+        KruskalWallis as KruskalWallis,
+        LocationScale as LocationScale,
+        MackWolfe as MackWolfe,
+        MaxOf as MaxOf,
+        Mood as Mood,
+        Shan as Shan,
+        Statistic as Statistic,
+        VanDerWaerden as VanDerWaerden,
+        Zhang as Zhang,
+    )
+else:
 
     def __getattr__(name: str) -> Any:
         if name == "plots":

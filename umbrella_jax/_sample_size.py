@@ -50,7 +50,8 @@ class SampleSizeResult(Report):
 
     def _report(self) -> str:
         return (
-            f"Sample size for {printable(name_of_test(self.test))}: power {self.target:g} at alpha = {self.alpha:g}\n"
+            f"Sample size for {printable(name_of_test(self.test))}: "
+            f"power {self.target:g} at alpha = {self.alpha:g}\n"
             f"  sizes  {listed(self.sizes)} (N = {self.total:,})\n"
             f"  power  {self.power:.3f} +/- {self.standard_error:.3f}"
         )

@@ -98,16 +98,13 @@ def walk(
     dtypes = [_tally_dtype(tally, rows, sizes.dtype) for tally in wanted]
 
     def terms(before: Array, after: Array, position: Array) -> list[Array]:
-        return [
-            tally.term(
-                Step(
-                    *(counts.astype(dtype) for counts in (before, after, edges)),
-                    scores=None if scores is None else row(scores, position, axis=1),
-                    single=ends is None,
-                )
+        def term(tally: Tally, scores: Array, dtype: Any) -> Array:
+            here = None if scores is None else row(scores, position, axis=1)
+            return tally.term(
+                Step(before.astype(dtype), after.astype(dtype), edges.astype(dtype), here, ends is None)
             )
-            for (tally, scores), dtype in zip(wanted.items(), dtypes)
-        ]
+
+        return list(map(term, wanted, wanted.values(), dtypes))
 
     def step(position: Array, state: Any) -> Any:
         counts, closed, totals = state

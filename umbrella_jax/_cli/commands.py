@@ -21,7 +21,7 @@ def test(args: Namespace) -> None:
     statistic, file = _statistic(args, args.peak), read_samples(args.file, read_options(args))
     for remark in file.notes:
         note(remark)
-    data = {"groups": file.groups, "order": file.order}
+    data: dict[str, Any] = {"groups": file.groups, "order": file.order}
     random = _given(seed=args.seed, n_resamples=args.resamples)
     result = homogeneity_test(
         file.values, statistic, alternative=args.alternative, method=args.method, **data, **random
@@ -57,9 +57,7 @@ def screen(args: Namespace) -> None:
     for remark in file.notes:
         note(remark)
     if file.n_missing:
-        note(
-            f"{file.n_missing:,} missing values were left out; the column n_used counts each feature's values."
-        )
+        note(f"{file.n_missing:,} missing values were left out; n_used counts each feature's values.")
     result = _screen.screen(
         file.values,
         statistic,

@@ -18,7 +18,7 @@ PAPERS = ("altunkaynak2021", "brion2007", "goyal2018", "rublik2007", "zhang2026"
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="umbrella-jax",
-        description="Rank tests for ordered groups whose response rises and then falls, and for location and scale.",
+        description="Rank tests for a response that rises and then falls, and for location and scale.",
         epilog="`umbrella-jax COMMAND --help` describes each command.",
         allow_abbrev=False,
     )

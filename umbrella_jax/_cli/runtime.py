@@ -17,7 +17,7 @@ def start(args: argparse.Namespace) -> None:
 
 
 def abandon_cluster(status: int) -> None:
-    """After a failure, leave at once: an orderly shutdown would wait for processes that are waiting for this one."""
+    """After a failure, leave at once. An orderly shutdown would wait for processes that wait for this one."""
     if jax.distributed.is_initialized():
         sys.stderr.flush()
         os._exit(status)

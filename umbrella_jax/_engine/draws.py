@@ -55,7 +55,7 @@ class Scheme(NamedTuple):
 
 
 def draw_jobs(stream: int, draws: range, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The key of each block of `draws`, which start on a block's border, and how many of its lanes count."""
+    """The key of each block of `draws`, and how many of its lanes count. They start on a block's border."""
     lanes = block_lanes(rows)
     firsts = np.arange(draws.start, draws.stop, lanes)
     return block_keys(stream, firsts // lanes), np.minimum(draws.stop - firsts, lanes).astype(np.int32)

@@ -20,7 +20,8 @@ from jax.sharding import Mesh, PartitionSpec
 
 from .spread import setting
 
-# Numbers handled per call and device: some tens of milliseconds on a CPU core, so that Python's share is small.
+# Numbers handled per call and device: some tens of milliseconds on a CPU core, so that Python's
+# share is small.
 _CALL_ELEMENTS = 2**23
 # Generous bytes of temporaries per number in a job, and the memory assumed where a device reports none.
 _BYTES_PER_ELEMENT = 256
@@ -102,7 +103,10 @@ class Kernel:
 
 
 def chunk_size(device: Any, elements: int) -> int:
-    """One block stays within a CPU core's cache. An accelerator takes as many as fill a quarter of its memory."""
+    """One block stays within a CPU core's cache.
+
+    An accelerator takes as many as fill a quarter of its memory.
+    """
     if device.platform == "cpu":
         return 1
     memory = (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_DEVICE_BYTES)

@@ -51,7 +51,7 @@ class Atoms(NamedTuple):
 
 
 class Shifts(NamedTuple):
-    """An observation is origin + unit * (offset + slope * error), with the bracket rounded if there are ties."""
+    """An observation is origin + unit * (offset + slope * error). With ties, the bracket is rounded."""
 
     offset: Array  # [group]
     slope: Array  # [group]
@@ -162,7 +162,7 @@ def _check_precision(design: Design, table: Quantiles, exact: Shifts, shifts: Sh
         if not is_usable or share_tied(shifts.keys(errors, groups, tied)) - meant > _MOST_CONFUSED:
             raise ValueError(
                 f"Simulation runs in float32, which cannot tell apart the observations of {design}. "
-                "Bring the locations within about a thousand error spreads of each other, or set `resolution`."
+                "Bring the locations within a thousand error spreads of each other, or set `resolution`."
             )
 
 

@@ -33,7 +33,8 @@ def arrange_keys(keys: Array, sizes: Array, *, tied: bool) -> Arrangement:
     present = groups < n_groups
 
     def scrambled(keys: Array, labels: Array) -> Array:
-        # Odd keys put their labels in reverse, so the rare values that float32 cannot tell apart favour no group.
+        # Odd keys put their labels in reverse, so the rare values that float32 cannot tell apart
+        # favour no group.
         return (labels ^ -(keys & 1)) & (2**shift - 1)
 
     packed = jnp.where(present, (keys << shift) | scrambled(keys, groups), jnp.iinfo(jnp.int32).max)

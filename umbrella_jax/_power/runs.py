@@ -158,7 +158,10 @@ def _function_run(study: Study, d: int, t: int, calibration: Calibration, popula
 
 
 def _calibrate_function(study: Study, d: int, t: int, null: Population) -> list[Calibration]:
-    """A user's function need not be distribution-free: its null is the design with every group like the first."""
+    """A user's function need not be distribution-free.
+
+    Its null is the design with every group like the first.
+    """
     (per_task, apply), null_stream = _applier(study, d, t), stream(study.seed, "null draws", study.sizes[d])
 
     def sample(resamples: range, summarise: Summarise) -> Iterator[np.ndarray]:

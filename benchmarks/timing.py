@@ -1,0 +1,39 @@
+"""What the benchmarks share."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Timing(NamedTuple):
+    answer: Any
+    cold: float  # seconds of the first call
+    warm: float  # median seconds of the later ones
+
+
+def timed(run: Callable[[], Any], repeats: int = 3) -> Timing:
+    seconds = []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        answer = run()
+        seconds.append(time.perf_counter() - start)
+    return Timing(answer, seconds[0], statistics.median(seconds[1:] or seconds))
+
+
+def peak_megabytes(script: str) -> float:
+    """The peak resident memory of a fresh process that runs `script`."""
+    report = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    peak = int(subprocess.check_output([sys.executable, "-c", script + report]).split()[-1])
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def header(*columns: str) -> None:
+    row(*columns)
+    row("---", *["---:"] * (len(columns) - 1))
+
+
+def row(*cells: Any) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
