@@ -16,7 +16,7 @@ def main() -> None:
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"unknown benchmarks: {', '.join(sorted(unknown))}")
     # Asked in a child, since a process that starts JAX keeps most of a GPU's memory.
-    query = "import jax; print('JAX', jax.__version__, 'on', jax.device_count(), 'x', jax.devices()[0].device_kind)"
+    query = "import jax as j; print('JAX', j.__version__, 'on', j.device_count(), j.devices()[0].device_kind)"
     devices = subprocess.check_output([sys.executable, "-c", query], text=True).strip()
     print(f"{devices}; {os.cpu_count()} {platform.machine()} cores; Python {platform.python_version()}")
     for name in names:

@@ -1,6 +1,7 @@
 """How time grows with the sample and the groups, and that memory does not grow with the draws."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ import umbrella_jax as uj
 
 from .timing import header, peak_megabytes, row, timed
 
-RUN = "import umbrella_jax as uj; uj.power(uj.Design(5, (0, 1, 0)), uj.ChenWolfe(), n_simulations={}, method={!r})"
+RUN = "import umbrella_jax as uj; uj.power(uj.Design(5, (0, 1, 0)), n_simulations={}, method={!r})"
 
 
 def by_sample_size() -> None:
@@ -16,22 +17,18 @@ def by_sample_size() -> None:
     for total in (50, 200, 1000, 3000, 10_000):
         design, draws = uj.Design(total // 5, (0, 0.1, 0.2, 0.1, 0)), 100_000_000 // total
         timing = timed(
-            lambda: uj.power(design, uj.MackWolfe(peak=2), n_simulations=draws, method="asymptotic"), 1
+            partial(uj.power, design, uj.MackWolfe(2), n_simulations=draws, method="asymptotic"), 1
         )
         each = timing.warm / draws
-        row(
-            f"{total:,}",
-            f"{timing.cold:.1f}",
-            f"{1e6 * each:.2f}",
-            f"{1e12 * each / total / math.log2(total) ** 2:.0f}",
-        )
+        relative = each / (total * math.log2(total) ** 2)
+        row(f"{total:,}", f"{timing.cold:.1f}", f"{1e6 * each:.2f}", f"{1e12 * relative:.0f}")
 
 
 def with_many_groups() -> None:
     header("24 groups of 4; 9,999 permutations", "cold (s)", "warm (s)")
     data = np.random.default_rng(0).normal(size=(24, 4))
     for statistic in (uj.ChenWolfe(), uj.Shan(), uj.GoyalKumar(), uj.LocationScale(), uj.Zhang()):
-        timing = timed(lambda: uj.homogeneity_test(data, statistic), 1)  # noqa: B023
+        timing = timed(partial(uj.homogeneity_test, data, statistic), 1)
         row(f"`{statistic}`", f"{timing.cold:.2f}", f"{timing.warm:.3f}")
 
 

@@ -13,7 +13,13 @@ import umbrella_jax as uj
 from umbrella_jax import _output
 
 WECHSLER = ROOT / "examples" / "wechsler.csv"
-STUDY = 'sizes = [4, 5]\npatterns = [0, 1, 0]\ntests = ["chen-wolfe"]\nmethod = "asymptotic"\nn_simulations = 2000'
+STUDY = """
+sizes = [4, 5]
+patterns = [0, 1, 0]
+tests = ["chen-wolfe"]
+method = "asymptotic"
+n_simulations = 2000
+"""
 
 
 @pytest.fixture
@@ -38,16 +44,15 @@ def matrix(tmp_path):
     "command", ["", "test", "screen", "power", "critical-value", "sample-size", "reproduce"]
 )
 def test_help_needs_neither_jax_nor_numpy(command):
-    script = (
-        "import sys; sys.modules.update(jax=None, numpy=None); from umbrella_jax._cli import main; main()"
-    )
+    script = "import sys; sys.modules.update(jax=None, numpy=None); import umbrella_jax._cli as c; c.main()"
     assert "usage:" in subprocess.check_output(
         [sys.executable, "-c", script, *command.split(), "--help"], text=True
     )
 
 
 def test_importing_changes_no_jax_setting(command_environment):
-    script = "import jax; old = dict(jax.config.values); from umbrella_jax import *; assert old == jax.config.values"
+    script = "import jax; old = dict(jax.config.values); from umbrella_jax import *"
+    script += "; assert old == jax.config.values"
     subprocess.run([sys.executable, "-c", script], check=True, env=command_environment)
 
 

@@ -25,7 +25,7 @@ def assert_within_error(ours, error, theirs, n):
 
 
 def asymptotic_rejections(x):
-    """Of PEAK_1 on [draw, observation] data, from pairs and SciPy's ranks, with the textbook tie corrections."""
+    """Of PEAK_1 on [draw, observation] data, from pairs and SciPy's ranks, corrected for ties."""
     n, ranks = len(GROUPS), scipy.stats.rankdata(x, axis=1)
     centred = ranks - (n + 1) / 2
     g, h = GROUPS[:, None], GROUPS

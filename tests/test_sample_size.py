@@ -9,7 +9,7 @@ import umbrella_jax as uj
     ("statistic", "design"),
     [
         (uj.MackWolfe(peak=1), uj.Design((1, 2, 1), (0, 0.6, 0.1))),
-        (uj.Zhang(), uj.Design(50, (0, 1.2, 0), distribution="cauchy")),
+        (uj.Zhang(), uj.Design(50, (0, 2.5, 0), distribution="cauchy")),
         (uj.Mood(), uj.Design(5, scales=(1, 1, 3))),
         (uj.Jonckheere(), uj.Design(5, (0, 0.7, 1.4), resolution=1)),
     ],

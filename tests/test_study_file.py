@@ -49,7 +49,9 @@ def test_every_key(tmp_path):
         patterns = [[0, 1]]
         scales = [[1, 1], [1, 2]]
         resolutions = [0, 0.5]
-        distributions = [{name = "scipy.gamma", a = 2}, {name = "empirical", values = [1, 2, 2]}, "u_quadratic"]
+        distributions = [
+            {name = "scipy.gamma", a = 2}, {name = "empirical", values = [1, 2, 2]}, "u_quadratic"
+        ]
         tests = ["Chen_Wolfe", {max_of = ["shan", {statistic = "goyal-kumar", c = 3}]}]
         alternative = "less"
         method = "bootstrap"

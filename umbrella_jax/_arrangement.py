@@ -82,7 +82,10 @@ def untied_pool(sizes: Array, rows: int) -> Pool:
 
 
 def pool_of_blocks(sizes: Sequence[int], blocks: Array = None, *, rows: int | None = None) -> Pool:
-    """One lane on the host, from the sizes of the groups and of the blocks of ties; or untied, padded to `rows`."""
+    """One lane on the host, from the sizes of the groups and of the blocks of ties.
+
+    Or untied, padded to `rows`.
+    """
     counts = np.array(sizes, dtype=np.float64)[:, None]
     if blocks is None:
         return untied_pool(counts, rows or sum(sizes))

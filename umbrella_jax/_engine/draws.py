@@ -55,14 +55,14 @@ class Scheme(NamedTuple):
 
 
 def draw_jobs(stream: int, draws: range, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The key of each block of `draws`, and how many of its lanes count. They start on a block's border."""
+    """The key of each block of `draws`, which start with a block, and how many of its lanes count."""
     lanes = block_lanes(rows)
     firsts = np.arange(draws.start, draws.stop, lanes)
     return block_keys(stream, firsts // lanes), np.minimum(draws.stop - firsts, lanes).astype(np.int32)
 
 
 def count_rejections(scheme: Scheme, shared: Any, job: Any) -> list[Array]:
-    """For each test, [design, count] rejections at each level, choices of each peak, and leads of each member."""
+    """For each test, [design, count] rejections by level, choices by peak, and leads by member."""
     population, n_designs, prepared, cutoffs = shared
     key, n_valid = job
     errors, groups = _errors(scheme.rows, population, key)

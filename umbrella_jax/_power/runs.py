@@ -22,6 +22,7 @@ from .._engine.evaluation import cast, prepare
 from .._engine.kernel import Kernel
 from .._engine.sampler import error_table, has_ties, observation_table
 from .._engine.spread import batches, spread
+from .._nulls.choice import LIMIT_SIZE
 from .._nulls.table import at_most
 from .._progress import Progress
 from .._pvalues.dispatch import find_pvalues
@@ -142,7 +143,8 @@ def _nested_run(study: Study, d: int, t: int, population: Population) -> Run:
         peaks = (verdicts.peaks * (WHOLE_DRAW // verdicts.peaks.sum(axis=0).clip(1))).sum(axis=1)
         return _cell(study, rejected, peaks, WHOLE_DRAW * np.bincount(verdicts.leader))[None, None]
 
-    method = "permutation" if study.method == "auto" else study.method
+    # In large groups each draw's ties decide between permutations and the limit.
+    method = "permutation" if study.method == "auto" and min(sizes) < LIMIT_SIZE else study.method
     return Run([d], [t], [method], min(blocks_per_task, kernel.capacity) * lanes, simulate)
 
 
