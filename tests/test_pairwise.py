@@ -144,6 +144,15 @@ def test_rubliks_critical_value_is_a_quantile_of_the_normal_range(data):
     assert within**2 == pytest.approx(0.95)
 
 
+def test_the_papers_rule_fails_under_a_partial_null():
+    """The reason why p-values do not come from eq. 2.24."""
+    rng = np.random.default_rng(2007)
+    draws = ([rng.normal(0, 20, 4), rng.normal(0, 20, 4), rng.normal(0, 1, 24)] for _ in range(200))
+    results = [uj.pairwise(data, scores="normal") for data in draws]
+    by_rule = sum(abs(result.location_statistic[0]) > result.critical_value for result in results)
+    assert sum(result.pvalue[0] <= 0.05 for result in results) <= stats.binom.ppf(0.99, 200, 0.05) < by_rule
+
+
 def test_scores_see_a_difference_in_scale_that_rank_sums_miss():
     quantiles = stats.norm.ppf(np.linspace(0.03, 0.97, 24))
     groups = [quantiles, 1.01 * quantiles, 8 * quantiles]
@@ -183,6 +192,7 @@ def test_larger_samples_agree_with_scipys_exact_test(m, n, method):
     [
         ((300, 500, 201), 150),
         ((700, 1, 300), 120),
+        ((3000, 5000, 2001), 900),
         ((900, 150, 51), 300),
         ((990, 6, 5), 400),
         ((400, 301, 300), 20),
@@ -199,7 +209,7 @@ def test_heavy_ties_in_large_samples_never_understate_the_tail(counts, size):
         noise = 4 * (exact / RESAMPLING.n_resamples) ** 0.5 if found.method == "permutation" else 0
         assert found.pvalue >= exact * (1 - 1e-9) - noise
         if z <= 3:
-            assert found.pvalue <= 3 * exact + noise + 1e-4
+            assert found.pvalue <= 1.25 * exact + noise + 1e-4
 
 
 def test_binary_data_get_fishers_exact_test():

@@ -20,10 +20,11 @@ _MOST_ENUMERATED = 32
 # What Python's share of one step of the recursion costs, and what an enumeration does.
 _ADDITIONS_PER_STEP = 2000
 _ADDITIONS_LIKE_ENUMERATING = 2 * 10**6
-# The saddlepoint is used from this size of the smaller sample, if no step of the sum exceeds this
-# share of its standard deviation.
+# The saddlepoint needs this size of the smaller sample. It overstates a tail by more as the sum's largest
+# step grows, here measured in standard deviations, so with coarse steps it serves only beyond the resamples.
 _LEAST_SIZE_FOR_SADDLEPOINT = 30
-_LARGEST_STEP_FOR_SADDLEPOINT = 0.25
+_LARGEST_ACCURATE_STEP = 0.05
+_LARGEST_SAFE_STEP = 0.25
 _MOST_SCORES_CACHED = 2**14
 _NUMBERS_AT_ONCE = 2**21
 _SMALLEST_PVALUE = float(np.finfo(np.float64).tiny)
@@ -91,20 +92,21 @@ def _by_best_method(scores: np.ndarray, counts: np.ndarray, size: int, resamplin
     if additions <= _MOST_ADDITIONS:
         return _by_recursion(np.repeat(scores, counts), size)
     tilted = TiltedSum(scores, counts, size)
-    if (
-        size >= _LEAST_SIZE_FOR_SADDLEPOINT
-        and tilted.largest_gap <= _LARGEST_STEP_FOR_SADDLEPOINT * tilted.deviation
-    ):
+    step = tilted.largest_gap / tilted.deviation if size >= _LEAST_SIZE_FOR_SADDLEPOINT else math.inf
+    formula, method = (
+        (tilted.approximate, "saddlepoint") if step <= _LARGEST_SAFE_STEP else (tilted.bound, "bound")
+    )
+    if step <= _LARGEST_ACCURATE_STEP:
         tilted.coarsen()
-        return lambda threshold: Tail(tilted.approximate(threshold), 0.0, "saddlepoint")
+        return lambda threshold: Tail(formula(threshold), 0.0, method)
     sample = Table.merged(map(tabulate, _random_sums(scores, counts, size, resampling)), is_sample=True)
 
     def by_resampling(threshold: int) -> Tail:
         pvalue = float(sample.tail(threshold))
-        # 1 / (B + 1) is too large to survive a big family. Below it, only the bound decides, and at or
+        # 1 / (B + 1) is too large to survive a big family. Below it, only the formula decides, and at or
         # above it only the resamples do, so the p-value is valid at every level.
-        if threshold > sample.values[-1] and (bound := tilted.bound(threshold)) < pvalue:
-            return Tail(bound, 0.0, "bound")
+        if threshold > sample.values[-1] and (beyond := formula(threshold)) < pvalue:
+            return Tail(beyond, 0.0, method)
         return Tail(pvalue, math.sqrt(pvalue * (1 - pvalue) / resampling.n_resamples), "permutation")
 
     return by_resampling
