@@ -97,7 +97,9 @@ def add_legend(
         **place,
     )
     for text, (_, label) in zip(legend.get_texts(), entries):
-        text.set(text=wrapped(label, 32, 2), **LITERAL)
+        text.set(
+            text=wrapped(label, 32, 2) if len(entries) <= 8 else _shortened(printable(label), 34), **LITERAL
+        )
 
 
 def label_categories(ax: Axes, labels: Sequence[Any]) -> None:
@@ -111,7 +113,7 @@ def label_categories(ax: Axes, labels: Sequence[Any]) -> None:
         positions = range(0, len(texts), 1 + int(0.2 / room))
         ax.set_xticks(
             positions,
-            [wrapped(texts[g], 26, 2) if room > 0.5 else _shortened(texts[g], 34) for g in positions],
+            [wrapped(texts[g], 26, 2) if room > 0.7 else _shortened(texts[g], 34) for g in positions],
             rotation=45,
             horizontalalignment="right",
             rotation_mode="anchor",

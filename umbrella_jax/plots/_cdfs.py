@@ -27,7 +27,7 @@ def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
     """
     check_type("result", result, IsotonicCDFs, "isotonic_cdfs")
     n_groups, points = len(result.labels), result.x.astype(np.float64)
-    ax = axes_or_new(ax, width=8.4, height=4.6 if n_groups <= 8 else 5.8)
+    ax = axes_or_new(ax, width=8.4, height=4.8)
     finite = np.flatnonzero(np.isfinite(points))
     kept = finite[_evenly_spaced(len(finite), _MOST_STEPS)]
     low, high = (points[kept[0]], points[kept[-1]]) if len(kept) else (0.0, 0.0)
