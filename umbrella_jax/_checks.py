@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import warnings
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -87,13 +89,35 @@ def check_sizes(sizes: Any) -> tuple[int, ...]:
 
 def label_index(name: str, label: Any, labels: Sequence[Any], remedy: str = "Name one of them.") -> int:
     """The position of a group's label. Numbers match however they are written: 2, 2.0 or "2"."""
-    wanted = _scalar(label)
+    wanted = plain(label)
     comparable = [isinstance(known, bool) == isinstance(wanted, bool) for known in labels]
     for read in (lambda value: value, as_number):
         found = [g for g, known in enumerate(labels) if comparable[g] and _equal(read(known), read(wanted))]
         if len(found) == 1:
             return found[0]
     raise ValueError(f"`{name}={label!r}` is not among the groups {list(labels)}. {remedy}")
+
+
+def warn(message: str) -> None:
+    """A warning that points at the caller's line, however deep in the package it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def warn_of_strict_count() -> None:
+    warn(
+        "`strict=True` leaves out the outcomes equal to the observed one, so the result is too small and is "
+        "not a valid p-value. Use it only to reproduce a published figure."
+    )
+
+
+def plain(label: Any) -> Any:
+    """A NumPy or JAX scalar as the Python value that prints the same."""
+    if getattr(label, "shape", None) != () or label.dtype.kind in "mM":
+        return label
+    return float(str(label)) if label.dtype.name in ("float16", "float32") else label.item()
 
 
 def as_number(label: Any) -> Any:

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import ALTERNATIVES, METHODS, check_choice, check_integer, check_seed
+from ._arrays import slack
+from ._checks import (
+    ALTERNATIVES,
+    METHODS,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_seed,
+    warn_of_strict_count,
+)
 from ._inputs.samples import as_samples
 from ._nulls.choice import check_method
 from ._nulls.exact import AUTO_SECONDS
@@ -43,6 +52,7 @@ class HomogeneityResult(Report):
         peak: Its label, known or estimated; the first of `tied_peaks`, which lists all that tie for it.
         direction: "greater" or "less": the side that the statistic and the peak describe.
         leader: The member of a `MaxOf` with the smallest p-value.
+        strict: Whether equal outcomes were left out of the tail, so that `pvalue` is not valid.
     """
 
     test: Statistic
@@ -63,6 +73,7 @@ class HomogeneityResult(Report):
     tied_peaks: tuple[Any, ...] = ()
     direction: str | None = None
     leader: Statistic | None = None
+    strict: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""
@@ -75,6 +86,7 @@ class HomogeneityResult(Report):
         details += [f"{self.df} df"] if self.df is not None else []
         details += [f"the smallest p-value, from {self.leader}"] if self.leader else []
         method = f"{self.method}, {self.n_resamples:,} resamples" if self.n_resamples else self.method
+        method += "; counted with strict >, so not a valid p-value" * self.strict
         error = f" +/- {self.pvalue_error:.1g}" if self.pvalue_error > 0 else ""
         lines = {
             "alternative": alternative_in_words(self.test, self.alternative, self.labels),
@@ -92,6 +104,13 @@ class HomogeneityResult(Report):
         return "\n".join([printable(self.test), *body])
 
 
+class _StrictlyExceeded(Observed):
+    """Data that only larger outcomes count against."""
+
+    def thresholds(self, dtype: Any) -> np.ndarray:
+        return self.statistic + slack(self.statistic, self.scale, dtype)
+
+
 def homogeneity_test(
     data: Any,
     statistic: Statistic | None = None,
@@ -104,6 +123,7 @@ def homogeneity_test(
     n_resamples: int = 9999,
     seed: int = 0,
     nan_policy: str = "raise",
+    strict: bool = False,
 ) -> HomogeneityResult:
     """Test that all groups have one distribution.
 
@@ -122,26 +142,35 @@ def homogeneity_test(
         n_resamples: B in the Monte Carlo p-value (b + 1) / (B + 1).
         seed: Equal seeds give equal results.
         nan_policy: "raise", "omit", or "propagate" for a NaN result.
+        strict: Count only outcomes larger than the observed one, as Zhang (2026) does. The result is
+            not a valid p-value, and comes with a warning.
 
     >>> result = homogeneity_test({"low": [1, 3, 2], "mid": [7, 9, 8], "high": [4, 6, 5]})
     >>> result.peak, round(result.pvalue, 4)
-    ('mid', 0.0131)
+    ('mid', 0.0333)
     """
     test = ChenWolfe() if statistic is None else check_statistic(statistic)
     check_choice("alternative", alternative, ALTERNATIVES)
     n_resamples, seed = check_integer("n_resamples", n_resamples), check_seed(seed)
+    if (strict := check_flag("strict", strict)) and isinstance(test, MaxOf):
+        raise ValueError("`strict=True` does not apply to `MaxOf`. Pass one of its members.")
     samples = as_samples(
         data, groups=groups, values=values, order=order, nan_policy=nan_policy, order_matters=test.directional
     )
     resolved, sizes = test.resolved(samples.labels), samples.sizes
     test.check_sizes(sizes)
     check_method(method, test, sum(sizes))
-    undecided = HomogeneityResult(test, alternative, samples.labels, sizes, samples.n_missing, method)
+    undecided = HomogeneityResult(
+        test, alternative, samples.labels, sizes, samples.n_missing, method, strict=strict
+    )
     if samples.n_missing and nan_policy == "propagate":
         return undecided
 
     arrangement, sides = samples.arrangement(), directions(test, alternative)
-    observed = Observed.joined([observe(resolved, arrangement, side) for side in sides])
+    if strict:
+        warn_of_strict_count()
+    kind = _StrictlyExceeded if strict else Observed
+    observed = kind.joined([observe(resolved, arrangement, side) for side in sides])
     with Progress(None, " resamples") as progress:
         schedule = Schedule(n_resamples, seed, progress=progress)
         findings = find_pvalues(resolved, observed, method, schedule, exact_seconds=len(sides) * AUTO_SECONDS)

@@ -10,7 +10,15 @@ import numpy as np
 
 from ._arrangement import Pool, pool_of_blocks
 from ._arrays import slack
-from ._checks import MAX_RESAMPLED_OBSERVATIONS, check_integer, check_probability, check_seed, check_sizes
+from ._checks import (
+    MAX_RESAMPLED_OBSERVATIONS,
+    check_flag,
+    check_integer,
+    check_probability,
+    check_seed,
+    check_sizes,
+    warn_of_strict_count,
+)
 from ._engine.resampling import resample
 from ._nulls.choice import check_method, limit_is_accurate, warn_of_rough_limit
 from ._nulls.exact import AUTO_SECONDS, REQUESTED_SECONDS, exact_route, out_of_reach
@@ -60,7 +68,7 @@ class NullDistribution(Report):
     method: str
     n_resamples: int | None
     _law: Table | Limit = field(repr=False)
-    # For a limit, the statistic is this origin plus this scale times the score. For a table, the scale of rounding.
+    # A limit's statistic is this origin plus this scale times its score. A table's scale is that of rounding.
     _scale: float = field(repr=False)
     _origin: float = field(default=0.0, repr=False)
 
@@ -81,17 +89,21 @@ class NullDistribution(Report):
     def probabilities(self) -> np.ndarray | None:
         return self._law.weights / self._law.weights.sum() if isinstance(self._law, Table) else None
 
-    def pvalue(self, x: Any) -> Any:
-        """P(T >= x), for a number or an array. A value within rounding of x counts as x."""
+    def pvalue(self, x: Any, *, strict: bool = False) -> Any:
+        """P(T >= x), for a number or an array. A value within rounding of x counts as x.
+
+        `strict=True` gives P(T > x), with a warning: that is not a valid p-value.
+        """
         given = np.asarray(x)
         if given.dtype.kind not in "iuf":
             raise TypeError(f"`x={x!r}` must be a number or an array of numbers.")
+        if check_flag("strict", strict):
+            warn_of_strict_count()
         points = given.astype(np.float64)
         if isinstance(self._law, Table):
-            is_single = self._law.is_sample or given.dtype == np.float32
-            tail = self._law.tail(
-                points - slack(points, self._scale, np.float32 if is_single else np.float64)
-            )
+            is_single = self._law.is_sample | _may_be_single(given)
+            margin = np.where(is_single, *(slack(points, self._scale, t) for t in (np.float32, np.float64)))
+            tail = self._law.tail(np.nextafter(points + margin, np.inf) if strict else points - margin)
         else:
             tail = self._law.tail((points - self._origin) / self._scale)[0]
         tail = np.where(np.isnan(points), np.nan, tail)
@@ -179,13 +191,27 @@ def null_distribution(
     scale = float(resolved.rounding_scale(pool, constants)[0])
     if method in ("auto", "exact"):
         if route := exact_route(resolved, pool, AUTO_SECONDS if method == "auto" else REQUESTED_SECONDS):
-            return NullDistribution(test, sizes, "exact", None, route.solve(), scale)
+            return NullDistribution(test, sizes, "exact", None, _distinct(route.solve(), scale), scale)
         if method == "exact":
             raise out_of_reach(test, pool)
         method = "permutation"
     return NullDistribution(
         test, sizes, method, n_resamples, _sampled(resolved, pool, method, n_resamples, seed), scale
     )
+
+
+def _may_be_single(x: np.ndarray) -> np.ndarray:
+    """Whether x may carry float32's rounding, as `float(statistic(values, sizes))` does. Counts are exact."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (x.dtype == np.float32) | ((x.astype(np.float32) == x) & (x % 0.5 != 0))
+
+
+def _distinct(table: Table, scale: float) -> Table:
+    """The table with values that differ only by rounding made one."""
+    # Far less than the slack of a comparison, so that a dense support does not chain into one value.
+    is_new = np.diff(table.values, prepend=-np.inf) > slack(table.values, scale, np.float64) / 1000
+    firsts = np.flatnonzero(is_new)
+    return Table(table.values[firsts], np.add.reduceat(table.weights, firsts))
 
 
 def _sampled(statistic: Statistic, pool: Pool, method: str, n_resamples: int, seed: int) -> Table:

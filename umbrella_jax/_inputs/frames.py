@@ -40,11 +40,23 @@ def index_of(data: Any) -> Any:
     return data.index if pandas and isinstance(data, pandas.DataFrame | pandas.Series) else None
 
 
+def check_aligned(data: Any, groups: Any) -> None:
+    """Values pair with labels by position, which must not contradict what pandas would do by index."""
+    ours, theirs = index_of(data), index_of(groups)
+    if ours is None or theirs is None or len(ours) != len(theirs) or ours.equals(theirs):
+        return
+    if ours.isin(theirs).all():
+        raise ValueError(
+            "`data` and `groups` have the same index in different orders. Pass `groups.reindex(data.index)` "
+            "to pair them by index, or `groups.to_numpy()` to pair them by position."
+        )
+
+
 def ordered_categories(data: Any) -> list[Any] | None:
     series = as_series(data)
     if series is None:
         return None
-    import narwhals
+    import narwhals.stable.v2 as narwhals
 
     return series.cat.get_categories().to_list() if narwhals.is_ordered_categorical(series) else None
 
@@ -59,7 +71,7 @@ def series_entries(series: Any) -> Any:
 def _wrap(data: Any) -> Any:
     if not any(kind.__module__.partition(".")[0] in _LIBRARIES for kind in type(data).__mro__):
         return None
-    import narwhals
+    import narwhals.stable.v2 as narwhals
 
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_number, check_group_count, label_index
+from .._checks import as_number, check_group_count, label_index, plain
 from .frames import as_series, ordered_categories, series_entries
 
 UNLABELLED = -1
@@ -54,20 +54,13 @@ def given_order(labels: Sequence[Any], order: Any) -> list[int]:
     return ranking
 
 
-def plain(label: Any) -> Any:
-    """A NumPy or JAX scalar as the Python value that prints the same."""
-    if getattr(label, "shape", None) != () or isinstance(label, np.datetime64 | np.timedelta64):
-        return label
-    return float(str(label)) if label.dtype in (np.float16, np.float32) else label.item()
-
-
 def _factorise(groups: Any) -> tuple[np.ndarray, list[Any]]:
     """Codes, and labels in the order of their first appearance."""
     if (series := as_series(groups)) is not None:
         groups = series_entries(series)
     if isinstance(groups, str | bytes | Mapping | Set) or not isinstance(groups, Iterable):
         raise TypeError(f"`groups={groups!r}` must hold one label per observation, or name a frame's column.")
-    if np.ma.is_masked(groups):
+    if isinstance(groups, np.ma.MaskedArray) and np.ma.is_masked(groups):
         groups = groups.tolist()
     if hasattr(groups, "__array__"):
         groups = np.asarray(groups)

@@ -24,8 +24,8 @@ def as_numbers(data: Any, what: str, *, ndim: int = 1) -> np.ndarray:
             data = [codes.get(entry) for entry in data]
     if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
         raise TypeError(f"{what} must be a sequence of numbers, not {data!r}.")
-    if np.ma.is_masked(data):
-        data = np.where(np.ma.getmaskarray(data), None, np.asarray(data).astype(object))
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        data = np.where(data.mask, np.nan, data.data.astype(object))
     listed = data if hasattr(data, "__array__") else list(data)
     try:
         array = np.asarray(listed)
@@ -78,5 +78,8 @@ def _from_objects(entries: np.ndarray, what: str) -> np.ndarray:
             position = index[0] if len(index) == 1 else index
             raise TypeError(f"{what} holds {kind}{number!r} at position {position}; values must be numbers.")
         numbers[index] = number
-    rounded = numbers.astype(np.float64)
+    try:
+        rounded = numbers.astype(np.float64)
+    except OverflowError:
+        return numbers
     return rounded if ((rounded == numbers) | (rounded != rounded)).all() else numbers

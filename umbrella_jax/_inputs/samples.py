@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arrangement import Arrangement, arrange_rows
-from .._checks import NAN_POLICIES, check_choice, check_group_count, check_total
-from .frames import as_frame, as_series, named_column, ordered_categories
-from .grouping import UNLABELLED, given_order, group_indices, plain
+from .._checks import NAN_POLICIES, check_choice, check_group_count, check_total, plain
+from .frames import as_frame, as_series, check_aligned, named_column, ordered_categories
+from .grouping import UNLABELLED, given_order, group_indices
 from .numbers import as_numbers, joined, sortable
 
 
@@ -49,6 +49,7 @@ def as_samples(
     if groups is None:
         numbers, indices, labels = _from_separate_groups(data, order)
     else:
+        check_aligned(data, groups)
         numbers = as_numbers(data, "`data`")
         check_total(len(numbers))
         indices, labels = group_indices(groups, order, order_matters=order_matters)

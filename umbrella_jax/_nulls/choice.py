@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from .._arrangement import Pool
-from .._checks import MAX_RESAMPLED_OBSERVATIONS, METHODS, check_choice
+from .._checks import MAX_RESAMPLED_OBSERVATIONS, METHODS, check_choice, warn
 from .._statistics import GoyalKumar, Statistic
 from .limits import has_limit
 
@@ -27,7 +25,8 @@ def check_method(method: str, statistic: Statistic, total: int) -> None:
             'Pass `method="asymptotic"`.' if has_limit(statistic) else "Use a statistic with a normal limit."
         )
         raise ValueError(
-            f"There are {total:,} observations; the limit for resampling is {MAX_RESAMPLED_OBSERVATIONS:,}. {remedy}"
+            f"There are {total:,} observations; "
+            f"the limit for resampling is {MAX_RESAMPLED_OBSERVATIONS:,}. {remedy}"
         )
 
 
@@ -47,4 +46,4 @@ def warn_of_rough_limit(statistic: Statistic, method: str, least_size: int, tied
         message = f'The limit of {statistic} {fault}, so its p-value may be too small. Use `method="auto"`.'
     else:
         return
-    warnings.warn(message, stacklevel=5)
+    warn(message)

@@ -24,7 +24,9 @@ from .table import Table
 _SECONDS_PER_BLOCK = 3e-4
 _SECONDS_PER_EDGE = 3e-6
 _SECONDS_PER_CELL = 1e-9
-_MOST_EDGES = 2e7
+# The cost is known only once the edges are listed. These keep that, and a refusal, to a second or two.
+_MOST_BLOCKS = 4000
+_MOST_EDGE_EFFORT = 1.5e7
 _MOST_LATTICE_POINTS = 1e7
 _MOST_CELLS_HELD = 1e8
 
@@ -57,13 +59,17 @@ class Recursion:
 
 
 def plan_recursion(statistic: Statistic, pool: Pool, budget: float) -> Recursion | None:
-    """The recursion for one lane, unless it would take over `budget` seconds or its values lie on no lattice."""
+    """The recursion for one lane, unless it takes over `budget` seconds or its values lie on no lattice."""
     sizes, lengths = pool.sizes[:, 0].astype(int), (pool.stop - pool.start)[pool.ends].astype(int)
     overhead = _SECONDS_PER_BLOCK * len(lengths)
-    most_edges = min((budget - overhead) / _SECONDS_PER_EDGE, _MOST_EDGES)
-    if most_edges <= 0 or _edge_bound(sizes, lengths) > most_edges:
+    if len(lengths) > _MOST_BLOCKS or overhead >= budget:
+        return None
+    n_edges = _edge_bound(sizes, lengths)
+    if n_edges * _SECONDS_PER_EDGE > budget - overhead or n_edges > _MOST_EDGE_EFFORT:
         return None
     constants = statistic.constants(pool)
+    if n_edges * sum(tally.effort(len(sizes)) for tally in statistic.tallies(constants)) > _MOST_EDGE_EFFORT:
+        return None
     blocks, origin = _edges(statistic, constants, pool, lengths)
     floors = [edges.increment.min() for edges in blocks]
     rises = [edges.increment - floor for edges, floor in zip(blocks, floors)]
@@ -94,9 +100,10 @@ def _edge_bound(sizes: np.ndarray, lengths: np.ndarray) -> float:
         # Multiplying by 1 + x + ... + x^size counts the states with each number placed.
         sums = np.cumsum(np.append(states, np.zeros(size)))
         states = sums - np.append(np.zeros(size + 1), sums)[: len(sums)]
-        if states.max() > _MOST_EDGES:
+        if states.max() > _MOST_EDGE_EFFORT:
             return math.inf
-    return float(states[np.cumsum(lengths) - lengths] @ states[lengths])
+    # The last block takes whatever is left.
+    return float(states[np.cumsum(lengths) - lengths] @ np.append(states[lengths[:-1]], 1))
 
 
 def _edges(
@@ -116,12 +123,15 @@ def _edges(
 
     states, blocks = 0 * sizes, []
     origin = float(value(states, states)[0])
-    fillings = {length: _fillings(length, sizes[:, 0]) for length in set(lengths.tolist())}
-    for length in lengths.tolist():
-        source, filling = np.nonzero(
-            (states[:, :, None] + fillings[length][:, None] <= sizes[:, None]).all(axis=0)
-        )
-        before, placed = states[:, source], fillings[length][:, filling]
+    fillings = {length: _fillings(length, sizes[:, 0]) for length in set(lengths[:-1].tolist())}
+    for number, length in enumerate(lengths.tolist(), start=1):
+        if number == len(lengths):
+            source, placed = np.arange(states.shape[1]), sizes - states
+        else:
+            fits = (states[:, :, None] + fillings[length][:, None] <= sizes[:, None]).all(axis=0)
+            source, filling = np.nonzero(fits)
+            placed = fillings[length][:, filling]
+        before = states[:, source]
         after = before + placed
         log_ways = log_binomial(sizes - before, placed).sum(axis=0)
         log_all_ways = log_binomial((sizes - before).sum(axis=0), length)

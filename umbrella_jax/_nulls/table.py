@@ -40,7 +40,7 @@ class Table:
 
     @cached_property
     def tails(self) -> np.ndarray:
-        """P(T >= each value), then the p-value beyond them all. Summed from the top, so small ones are accurate."""
+        """P(T >= each value), then the p-value beyond them all. Summed from the top, for the small ones."""
         above = np.append(np.cumsum(self.weights[::-1])[::-1], 0) + self.is_sample
         return above / above[0]
 

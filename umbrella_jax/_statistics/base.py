@@ -13,6 +13,7 @@ import numpy as np
 from .._arrangement import Arrangement, Pool, arrange_padded
 from .._arrays import Array, is_traced, namespace
 from .._checks import check_group_count, check_sizes, check_total, label_index
+from .._inputs.numbers import as_numbers, sortable
 from .._walk import Totals, Wanted, read_labels, walk, walk_on_host
 
 _T = TypeVar("_T", bound=type)
@@ -43,6 +44,8 @@ class Statistic:
         The padding has no effect. NaN among the data, or a traced size out of range, gives NaN.
         """
         values, sizes = _check_padded(values, sizes)
+        if not is_traced(sizes):
+            self.check_sizes(sizes.tolist())
         return _of_padded(self.resolved(range(len(values))), values, sizes)
 
     def resolved(self, labels: Sequence[Any]) -> Self:
@@ -102,7 +105,7 @@ class Statistic:
         return 1.0
 
     def rounding_scale(self, pool: Pool, constants: Any) -> Array:
-        """[lane] A sum of N terms has a mean of about sqrt(N) standard deviations, and rounds at that size."""
+        """[lane] A sum of N terms has a mean of about sqrt(N) standard deviations, and rounds at that."""
         return pool.total**0.5 * self.unit(constants)
 
     def __repr__(self) -> str:
@@ -168,7 +171,7 @@ def evaluate_on_host(statistic: Statistic, arrangement: Arrangement, constants: 
 def _of_padded(statistic: Statistic, values: Array, sizes: Array) -> jax.Array:
     is_float = jnp.issubdtype(values.dtype, jnp.floating)
     sizes = sizes.astype(jnp.promote_types(values.dtype, jnp.float32) if is_float else float)
-    labels, pool = arrange_padded(jax.lax.stop_gradient(values), sizes)
+    labels, pool = arrange_padded(_ordered_bits(values) if is_float else values, sizes)
     constants, rows = statistic.constants(pool), len(labels)
     totals = walk(
         statistic.tallies(constants),
@@ -187,8 +190,19 @@ def _of_padded(statistic: Statistic, values: Array, sizes: Array) -> jax.Array:
     )
 
 
+def _ordered_bits(values: Array) -> Array:
+    """Integers in the order of the floats. XLA's own comparisons take subnormal numbers for zero."""
+    integer = jnp.dtype(f"int{8 * values.dtype.itemsize}")
+    bits = jax.lax.bitcast_convert_type(jax.lax.stop_gradient(values), integer)
+    return jnp.where(bits < 0, jnp.iinfo(integer).min - bits, bits)
+
+
 def _check_padded(values: Any, sizes: Any) -> tuple[Array, Array]:
-    values, sizes = namespace(values).asarray(values), namespace(sizes).asarray(sizes)
+    if namespace(values) is jnp:
+        values = jnp.asarray(values)
+    elif getattr(values, "ndim", 2) == 2:
+        values = sortable(as_numbers(values, "`values`", ndim=2))
+    sizes = namespace(sizes).asarray(sizes)
     if not any(jnp.issubdtype(values.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
         raise TypeError(f"`values` has the type {values.dtype}; it must hold real numbers.")
     if values.ndim != 2 or sizes.shape != values.shape[:1]:
@@ -200,7 +214,7 @@ def _check_padded(values: Any, sizes: Any) -> tuple[Array, Array]:
     check_total(values.size)
     if not is_traced(sizes) and max(check_sizes(sizes)) > values.shape[1]:
         raise ValueError(f"`sizes={sizes.tolist()}` exceeds the {values.shape[1]} slots of `values`.")
-    if isinstance(values, np.ndarray) and values.dtype != jax.dtypes.canonicalize_dtype(values.dtype):
+    if isinstance(values, np.ndarray) and values.itemsize > jax.dtypes.canonicalize_dtype(float).itemsize:
         # With x64 off JAX would round the data and tie them falsely; their ranks survive the cast.
         ranks = np.unique(values, return_inverse=True)[1].reshape(values.shape)
         values = np.where(values == values, ranks, np.nan)

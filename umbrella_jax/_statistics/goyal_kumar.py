@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._arrangement import Pool
-from .._arrays import Array, column, namespace
+from .._arrays import Array, column, namespace, reciprocal_root
 from .._checks import check_choice, check_integer
 from .._walk import Step, Tally, Totals, Wanted
 from .base import check_length, check_numbers, statistic_class
 from .linear import check_pattern, tents
 from .normal import Moments, NormalStatistic
-from .subsamples import at_least, projection_variance
+from .subsamples import at_least, chance_below, gain_in_at_least, projection_variance
 
 # Larger sub-samples would take the scaled falling factorials out of float32's range.
 MAX_SUBSAMPLE = 30
+# Likewise for the squares of the weights.
+_WEIGHT_RANGE = 1e-12, 1e12
 
 
 @dataclass(frozen=True)
 class NeighbourU(Tally):
-    """U of each pair of neighbouring groups, with the later one (`rising`) or the earlier one on top."""
+    """U - 1 of each pair of neighbouring groups, with the later one (`rising`) or the earlier one on top."""
 
     c: int
     d: int
@@ -36,13 +38,14 @@ class NeighbourU(Tally):
         x, y = (lower, upper) if self.rising else (upper, lower)
         before, after, sizes = (counts[1:] - counts[:-1] for counts in step[:3])
 
-        def chance(i: int, j: int) -> Array:
-            # The j-th of d from y falls in this block, and the i-th of c from x below it, ties halved.
-            x_before, x_after = (at_least(i, self.c, seen[x], sizes[x]) for seen in (before, after))
-            y_before, y_after = (at_least(j, self.d, seen[y], sizes[y]) for seen in (before, after))
-            return (y_after - y_before) * (x_before + x_after) / 2
+        def chance(*passed: Array) -> Array:
+            # The j-th of d from y falls in this block, and the i-th of c from x short of it, ties halved.
+            x_before, x_after = (at_least(self.i, self.c, seen[x], sizes[x]) for seen in passed)
+            falls_here = gain_in_at_least(self.j, self.d, passed[0][y], passed[1][y], sizes[y])
+            return falls_here * (x_before + x_after) / 2
 
-        return chance(self.i, self.j) + chance(self.c - self.i + 1, self.d - self.j + 1)
+        # The second comparison, of the i-th and j-th largest, is the first one seen from the top.
+        return chance(before, after) - chance(sizes - after, sizes - before)
 
     def effort(self, n_groups: int) -> int:
         return 2 * n_groups * (self.c + self.d)
@@ -86,10 +89,12 @@ class GoyalKumar(NormalStatistic):
             object.__setattr__(self, "weights", check_numbers("weights", self.weights))
             if isinstance(self.weights, tuple) and not any(self.weights):
                 raise ValueError("`weights` are all zero. At least one pair of groups must count.")
+            _check_magnitude("weights", self.weights, lambda weights: np.abs(weights).max())
         if self.pattern is not None:
             if self.peak is None or not self._is_optimal:
                 raise ValueError('`pattern` needs a known `peak` and `weights="optimal"`.')
             object.__setattr__(self, "pattern", check_pattern(self.pattern))
+            _check_magnitude("pattern", self.pattern, np.ptp)
 
     @property
     def least_size(self) -> int:
@@ -123,7 +128,12 @@ class GoyalKumar(NormalStatistic):
 
     def by_sizes(self, sizes: Array, rows: int) -> Moments:
         weights = self.pair_weights(sizes)
-        variance = self._projection_variance * (self.contrasts(sizes) ** 2 / sizes).sum(axis=1)
+        variance = (self.contrasts(sizes) ** 2 / sizes).sum(axis=1)
+        if self.estimates_peak:
+            # The same z-scores; but the variance for far-apart order statistics would underflow float32.
+            weights = weights / self._projection_variance**0.5
+        else:
+            variance = variance * self._projection_variance
         return Moments(weights.sum(axis=1), variance, sizes, weights)
 
     def by_ties(self, moments: Moments, pool: Pool) -> Moments:
@@ -135,7 +145,17 @@ class GoyalKumar(NormalStatistic):
     def deviations(self, totals: Totals, moments: Moments) -> Array:
         up, down = totals[self._tally(True)], totals[self._tally(False)]
         chosen = namespace(up).where(self._signs(moments.sizes) > 0, up, down)
-        return (moments.weights * (chosen - 1)).sum(axis=1)
+        return (moments.weights * chosen).sum(axis=1)
+
+    def rounding_scale(self, pool: Pool, moments: Moments) -> Array:
+        # U - 1 is a difference of two chances, which ties draw towards 1/2. Each has c + d rounded factors.
+        chance = (
+            min(self._null_chance, 1 - self._null_chance) + (pool.stop - pool.start).max(axis=0) / pool.total
+        )
+        weight = abs(moments.weights).sum(axis=1)
+        if self.estimates_peak:
+            weight = weight * reciprocal_root(moments.variance)
+        return super().rounding_scale(pool, moments) + weight.max(axis=0) * chance * (self.c + self.d) / 16
 
     def covariance(self, pool: Pool) -> np.ndarray:
         contrasts = self.contrasts(pool.sizes[:, 0])
@@ -149,10 +169,25 @@ class GoyalKumar(NormalStatistic):
     def _projection_variance(self) -> float:
         return projection_variance(self.c, self.d, self.i, self.j)
 
+    @property
+    def _null_chance(self) -> float:
+        return chance_below(self.c, self.d, self.i, self.j)
+
     def _tally(self, rising: bool) -> NeighbourU:
+        # Counting i and j from the other end gives the same U, and a small chance keeps more digits.
+        if self._null_chance > 0.5:
+            return NeighbourU(self.c, self.d, self.c - self.i + 1, self.d - self.j + 1, rising)
         return NeighbourU(self.c, self.d, self.i, self.j, rising)
 
     def _signs(self, sizes: Array) -> np.ndarray:
         """[peak, k - 1, ...] +1 for the pairs of neighbours before the peak and -1 after it."""
         rising = np.arange(len(sizes) - 1) < self.candidates(len(sizes))[:, None]
         return np.where(rising, 1, -1).astype(sizes.dtype).reshape(rising.shape + (1,) * (sizes.ndim - 1))
+
+
+def _check_magnitude(name: str, numbers: Any, measure: Callable[[Any], float]) -> None:
+    if isinstance(numbers, tuple) and not _WEIGHT_RANGE[0] <= measure(numbers) <= _WEIGHT_RANGE[1]:
+        raise ValueError(
+            f"`{name}={numbers!r}` is too large or too small to compute with. "
+            "Rescale it to about 1, which leaves the p-value as it is."
+        )

@@ -6,17 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 import scipy.special
 
 from .._arrangement import Pool
-from .._arrays import Array, cumulative_edges, namespace, reciprocal_root
+from .._arrays import Array, namespace, reciprocal_root
 from .._checks import check_choice
 from .._walk import Step, Tally, Totals, Wanted
 from .base import Evaluation, Statistic, statistic_class
 
 ScoreFunction: TypeAlias = Callable[[Array], Array]
+# NumPy sums lanes term by term, erring by N eps. Two ties of nearly equal length leave a variance of 1 / N^2.
+_LEAST_VARIANCE = 1e-17
 
 
 def wilcoxon(u: Array) -> Array:
@@ -65,11 +68,27 @@ class Scores(NamedTuple):
 def average_over_ties(scores: Array, pool: Pool) -> Array:
     """[position, lane] scores, each replaced by the mean over its block of ties."""
     xp, length = namespace(scores, pool), pool.stop - pool.start
-    sums = cumulative_edges(scores)
-    upper, lower = (
-        xp.take_along_axis(sums, edge.astype(np.int32), axis=0) for edge in (pool.stop, pool.start)
-    )
-    return xp.where(length > 1, (upper - lower) / xp.maximum(length, 1), scores)
+    opens = pool.start == xp.arange(len(scores), dtype=length.dtype)[:, None]
+    scores, opens, stop = xp.broadcast_arrays(scores, opens, pool.stop)
+    # Each block is summed apart: a difference of running sums would round at the size of the whole sample.
+    if xp is np:
+        firsts = np.flatnonzero(opens.T)
+        sums = np.add.reduceat(scores.T.ravel(), firsts)[np.cumsum(opens.T) - 1].reshape(opens.T.shape).T
+    else:
+        sums = xp.take_along_axis(_sums_since(opens, scores), stop.astype(np.int32) - 1, axis=0)
+    return xp.where(length > 1, sums / xp.maximum(length, 1), scores)
+
+
+def _sums_since(opens: Array, terms: Array) -> Array:
+    """Compensated running sums that start afresh wherever a block opens."""
+
+    def step(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        total, excess = (jnp.where(row[0], 0, part) for part in state)
+        corrected = row[1] - excess
+        updated = total + corrected
+        return (updated, (updated - total) - corrected), updated
+
+    return jax.lax.scan(step, (jnp.zeros_like(terms[0]),) * 2, (opens, terms))[1]
 
 
 class ScoreStatistic(Statistic):
@@ -106,11 +125,13 @@ class ScoreStatistic(Statistic):
         rank = 0 * total
         for scores in untied:
             scores = average_over_ties(scores, pool)
+            # Heavy ties leave so little variance that the rounding of the first centring would show.
+            scores = scores - pool.present * scores.sum(axis=0) / total
             for earlier in whitened:
                 scores = scores - earlier * (earlier * scores).sum(axis=0) / (total - 1)
             variance = (scores**2).sum(axis=0) / (total - 1)
-            # The running sums behind an average round at the size of the total.
-            informative = variance > _noise(scores) * total
+            # Well above what long sums round to, and below the 3 / N that one odd observation leaves.
+            informative = variance > _noise(scores) * total**0.5 + _LEAST_VARIANCE
             whitened.append(scores * reciprocal_root(xp.where(informative, variance, 0)))
             rank = rank + informative
         return Scores(xp.stack(whitened), pool.sizes, rank * (len(pool.sizes) - 1))

@@ -13,13 +13,41 @@ from .._arrays import Array
 
 def at_least(least: int, drawn: int, marked: Array, total: Array) -> Array:
     """The chance that `drawn` of `total` items hold at least `least` of the `marked` ones."""
-    ones, others, orders = [1.0], [1.0], 1.0
+    ones, others, orders = (_falling(top, drawn, total) for top in (marked, total - marked, total))
+    ways = sum(math.comb(drawn, m) * ones[m] * others[drawn - m] for m in range(least, drawn + 1))
+    return ways / orders[-1]
+
+
+def gain_in_at_least(least: int, drawn: int, before: Array, after: Array, total: Array) -> Array:
+    """How much `at_least` grows as the marked items go from `before` to `after`.
+
+    Subtracting its two values would round at their size, and not the gain's, at every step of a walk.
+    """
+    ones, others, orders = (_falling(top, drawn, total) for top in (before, total - after, total))
+    more_ones, more_others = [0.0], [0.0]
     for r in range(drawn):
-        # Falling factorials, scaled by the total so that they stay near 1.
-        ones.append(ones[-1] * ((marked - r) / total))
-        others.append(others[-1] * ((total - marked - r) / total))
-        orders = orders * ((total - r) / total)
-    return sum(math.comb(drawn, m) * ones[m] * others[drawn - m] for m in range(least, drawn + 1)) / orders
+        more_ones.append((more_ones[r] * (after - r) + ones[r] * (after - before)) / total)
+        more_others.append((more_others[r] * (total - before - r) + others[r] * (after - before)) / total)
+    # What "at least" gains, "fewer" loses. The shorter sum cancels less.
+    sign, counts = (1, range(least, drawn + 1)) if 2 * least > drawn else (-1, range(least))
+    changes = (more_ones[m] * others[drawn - m] - ones[m] * more_others[drawn - m] for m in counts)
+    return sign * sum(math.comb(drawn, m) * change for m, change in zip(counts, changes)) / orders[-1]
+
+
+def _falling(top: Array, length: int, total: Array) -> list[Array]:
+    """Falling factorials of every order up to `length`, scaled by the total so that they stay near 1."""
+    products = [1.0]
+    for r in range(length):
+        products.append(products[-1] * ((top - r) / total))
+    return products
+
+
+@functools.cache
+def chance_below(c: int, d: int, i: int, j: int) -> float:
+    """The null chance that the i-th smallest of c observations is below the j-th smallest of d others."""
+    first = i + j - 1
+    ways = sum(math.comb(c, m) * math.comb(d, first - m) for m in range(i, first + 1))
+    return ways / math.comb(c + d, first)
 
 
 @functools.cache
