@@ -1,0 +1,20 @@
+"""The package's float64 statistic of many data sets at once, without a p-value."""
+
+import numpy as np
+
+from umbrella_jax._arrangement import arrange_rows
+from umbrella_jax._statistics.base import evaluate_on_host
+
+
+def arranged(rows, sizes):
+    """From [data set, observation] values that list the groups one after another."""
+    return arrange_rows(np.atleast_2d(rows), np.repeat(np.arange(len(sizes)), sizes), len(sizes))
+
+
+def evaluated(statistic, rows, sizes):
+    arrangement = arranged(rows, sizes)
+    return evaluate_on_host(statistic, arrangement, statistic.constants(arrangement.pool))
+
+
+def statistic_of(statistic, groups):
+    return evaluated(statistic, np.concatenate(groups), [len(group) for group in groups]).statistic[0]

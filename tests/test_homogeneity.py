@@ -1,0 +1,164 @@
+"""`homogeneity_test`: alternatives, the choice of method, large samples and results."""
+
+import dataclasses
+import json
+import pickle
+
+import jax
+import numpy as np
+import pytest
+from oracles import CHI_SQUARE, UNKNOWN_PEAK, at_peak, random_groups
+from scipy import stats
+
+import umbrella_jax as uj
+
+DOSES = {"low": [1, 3, 2], "mid": [7, 9, 8], "high": [4, 6, 5]}
+
+
+@pytest.mark.parametrize("statistic", [*UNKNOWN_PEAK, *at_peak(1)], ids=str)
+def test_less_tests_the_negated_data_and_two_sided_doubles(statistic):
+    groups = [np.array(group) for group in ([3, 2, 2], [0, 1], [1, 2, 4])]
+    greater, less, both = (
+        uj.homogeneity_test(groups, statistic, alternative=side) for side in ("greater", "less", "two-sided")
+    )
+    negated = uj.homogeneity_test([-group for group in groups], statistic)
+    assert less == dataclasses.replace(negated, alternative="less", direction="less")
+    assert less.pvalue < greater.pvalue
+    assert both == dataclasses.replace(less, alternative="two-sided", pvalue=min(1, 2 * less.pvalue))
+
+
+def test_chi_square_tests_have_no_direction():
+    greater, both = (uj.homogeneity_test(DOSES, uj.Mood(), alternative=a) for a in ("greater", "two-sided"))
+    assert (both.pvalue, both.direction, both.peak) == (greater.pvalue, None, None)
+
+
+@pytest.mark.filterwarnings("ignore:The limit of GoyalKumar")
+@pytest.mark.parametrize("method", ["auto", "exact", "permutation", "bootstrap", "asymptotic"])
+def test_constant_data_give_one(method):
+    for statistic in [*UNKNOWN_PEAK, *at_peak(1), *CHI_SQUARE, uj.MaxOf(uj.Shan(), uj.Mood())]:
+        if method != "asymptotic" or not isinstance(statistic, uj.Zhang | uj.MaxOf):
+            result = uj.homogeneity_test([[7] * 30] * 3, statistic, method=method)
+            assert result.pvalue == 1
+            assert np.isfinite(result.statistic)
+            assert result.peak == (None if statistic.estimates_peak else statistic.known_peak(3))
+
+
+@pytest.mark.parametrize(
+    ("statistic", "sizes", "method"),
+    [
+        (uj.ChenWolfe(), [3] * 3, "exact"),
+        (uj.MackWolfe(2), [30] * 5, "exact"),
+        (uj.ChenWolfe(), [6] * 5, "permutation"),
+        (uj.ChenWolfe(), [500] * 3, "asymptotic"),
+    ],
+)
+def test_auto_picks_by_cost_and_size(statistic, sizes, method):
+    assert uj.homogeneity_test(random_groups(np.random.default_rng(0), sizes), statistic).method == method
+
+
+def test_auto_does_not_trust_the_limit_for_rare_events():
+    groups = [np.arange(600) < events for events in (0, 3)]
+    result = uj.homogeneity_test(groups, uj.Jonckheere())
+    assert (result.method, result.pvalue) == ("exact", pytest.approx(stats.hypergeom.sf(2, 1200, 3, 600)))
+
+
+def test_large_samples_count_beyond_int32():
+    rng = np.random.default_rng(1)
+    x, y = np.round(rng.normal(size=90_000), 2), np.round(rng.normal(0.01, size=80_000), 2)
+    result = uj.homogeneity_test([x, y], uj.Jonckheere())
+    expected = stats.mannwhitneyu(y, x, alternative="greater", use_continuity=False)
+    assert result.statistic == expected.statistic > 2**31
+    assert result.pvalue == pytest.approx(expected.pvalue, rel=1e-9)
+
+
+def test_fifty_groups():
+    groups = random_groups(np.random.default_rng(2), range(5, 55), 40)
+    result = uj.homogeneity_test(groups, uj.KruskalWallis(), method="asymptotic")
+    assert (result.statistic, result.pvalue) == pytest.approx(tuple(stats.kruskal(*groups)), rel=1e-9)
+    tau = stats.kendalltau(np.repeat(range(50), range(5, 55)), np.concatenate(groups), alternative="greater")
+    trend = uj.homogeneity_test(groups, uj.Jonckheere(), method="asymptotic")
+    assert trend.pvalue == pytest.approx(tau.pvalue, rel=1e-9)
+
+
+def test_resampling_is_refused_beyond_its_limit():
+    with pytest.raises(ValueError, match=r'limit for resampling is 1,000,000.*method="asymptotic"'):
+        uj.homogeneity_test([np.zeros(600_000)] * 2, method="permutation")
+
+
+def test_x64_changes_no_result():
+    groups = random_groups(np.random.default_rng(0), [6] * 5)
+    for method in ("permutation", "asymptotic"):
+        with jax.enable_x64(True):
+            double = uj.homogeneity_test(groups, method=method)
+        assert double == uj.homogeneity_test(groups, method=method)
+
+
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("statistic", uj.Shan),
+        ("statistic", "shan"),
+        ("alternative", "two.sided"),
+        ("method", "monte carlo"),
+        ("n_resamples", 0),
+        ("n_resamples", 10.5),
+        ("seed", -1),
+        ("seed", None),
+        ("nan_policy", "drop"),
+        ("strict", "yes"),
+    ],
+)
+def test_bad_options_are_named(option, value):
+    with pytest.raises((TypeError, ValueError), match=f"`{option}"):
+        uj.homogeneity_test(DOSES, **{option: value})
+
+
+def test_strict_counting_drops_the_observed_atom():
+    with pytest.warns(UserWarning, match="not a valid p-value") as caught:
+        result = uj.homogeneity_test([[1, 3], [2, 4]], uj.Jonckheere(), strict=True)
+    assert (result.pvalue, result.strict, caught[0].filename) == (pytest.approx(1 / 6), True, __file__)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "alternative", "words"),
+    [
+        (uj.ChenWolfe(), "greater", "rises to a peak at some group"),
+        (uj.ChenWolfe(), "greater", "peak         mid (estimated)"),
+        (uj.ChenWolfe(), "less", "trough       low (estimated)"),
+        (uj.MackWolfe("mid"), "less", "falls to a trough at mid"),
+        (uj.MackWolfe("low"), "greater", "falls from low to high"),
+        (uj.Jonckheere(), "greater", "rises from low to high"),
+        (uj.Jonckheere(), "two-sided", "(two-sided)"),
+        (uj.HettmanspergerNorton(pattern=(0, 2, 1)), "less", "pattern upside down"),
+        (uj.Klotz(), "greater", "differ in scale"),
+        (uj.LocationScale(), "greater", "location or scale"),
+    ],
+)
+def test_a_report_says_its_alternative_and_its_order(statistic, alternative, words):
+    report = repr(uj.homogeneity_test(DOSES, statistic, alternative=alternative))
+    assert words in report
+    assert "low (n = 3), mid (n = 3), high (n = 3)" in report
+
+
+def test_labels_cannot_inject_html_or_terminal_codes():
+    data = {"<script>": [1, 2], "\x1b[2J": [3, 4]}
+    for result in (uj.homogeneity_test(data, uj.MackWolfe("<script>")), uj.isotonic_cdfs(data)):
+        assert "<script>" not in result._repr_html_()
+        assert "&lt;script&gt;" in result._repr_html_()
+        assert "\x1b" not in repr(result)
+
+
+@pytest.mark.parametrize("statistic", [uj.Shan("mid"), uj.LocationScale(), uj.MaxOf(uj.Zhang(), uj.Mood())])
+def test_results_are_immutable_picklable_and_plain_as_a_dict(statistic):
+    result = uj.homogeneity_test(DOSES, statistic)
+    assert pickle.loads(pickle.dumps(result)) == result
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.pvalue = 0
+    plain = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert (plain["test"], plain["pvalue"], plain["labels"]) == (repr(statistic), result.pvalue, list(DOSES))
+
+
+def test_a_propagated_nan_prints_and_serialises():
+    result = uj.homogeneity_test([[1, np.nan], [2, 3]], nan_policy="propagate")
+    assert "nan" in repr(result)
+    assert result.to_dict()["pvalue"] is None
