@@ -22,6 +22,15 @@ _PLAIN_SUM_ROWS = 256
 _HOST_SLAB_ELEMENTS = 2**17
 
 
+def by_group(counts: Array) -> Array:
+    """[k, ...] counts from [k + 1, ...] running totals.
+
+    Terms should slice only the arrays of their step. Where a fused loop reads a *computed* array at two
+    offsets, XLA's CPU backend emits a function call, and the loop is ten times slower for not vectorising.
+    """
+    return counts[1:] - counts[:-1]
+
+
 class Step(NamedTuple):
     """One block of ties. Entry g of a count is the number of observations in groups before g.
 
@@ -37,8 +46,7 @@ class Step(NamedTuple):
     @property
     def placed(self) -> Array:
         """[k, ...] observations of each group in the block."""
-        moved = self.after - self.before
-        return moved[1:] - moved[:-1]
+        return by_group(self.after) - by_group(self.before)
 
     def twice_area(self, height: Callable[[Array], Array]) -> Array:
         """Twice the trapezoid under `height(counts)`, which must vanish at both ends of the walk."""

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrangement import Pool
 from .._arrays import Array, column, namespace, reciprocal_root
 from .._checks import check_choice, check_integer
-from .._walk import Step, Tally, Totals, Wanted
+from .._walk import Step, Tally, Totals, Wanted, by_group
 from .base import check_length, check_numbers, statistic_class
 from .linear import check_pattern, tents
 from .normal import Moments, NormalStatistic
@@ -35,17 +35,22 @@ class NeighbourU(Tally):
 
     def term(self, step: Step) -> Array:
         lower, upper = slice(None, -1), slice(1, None)
-        x, y = (lower, upper) if self.rising else (upper, lower)
-        before, after, sizes = (counts[1:] - counts[:-1] for counts in step[:3])
+        # Each is (before, after, size), for the groups beneath and on top.
+        x, y = (
+            [by_group(counts[side]) for counts in step[:3]]
+            for side in (lower, upper)[:: 1 if self.rising else -1]
+        )
 
-        def chance(*passed: Array) -> Array:
+        def chance(x: list[Array], y: list[Array]) -> Array:
             # The j-th of d from y falls in this block, and the i-th of c from x short of it, ties halved.
-            x_before, x_after = (at_least(self.i, self.c, seen[x], sizes[x]) for seen in passed)
-            falls_here = gain_in_at_least(self.j, self.d, passed[0][y], passed[1][y], sizes[y])
-            return falls_here * (x_before + x_after) / 2
+            short = sum(at_least(self.i, self.c, seen, x[2]) for seen in x[:2]) / 2
+            return gain_in_at_least(self.j, self.d, *y) * short
+
+        def from_the_top(before: Array, after: Array, size: Array) -> list[Array]:
+            return [size - after, size - before, size]
 
         # The second comparison, of the i-th and j-th largest, is the first one seen from the top.
-        return chance(before, after) - chance(sizes - after, sizes - before)
+        return chance(x, y) - chance(from_the_top(*x), from_the_top(*y))
 
     def effort(self, n_groups: int) -> int:
         return 2 * n_groups * (self.c + self.d)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrangement import Pool
 from .._arrays import Array
-from .._walk import Step, Tally, Totals, Wanted
+from .._walk import Step, Tally, Totals, Wanted, by_group
 from .base import statistic_class
 from .mack_wolfe import up_and_down
 from .normal import Moments, NormalStatistic
@@ -27,9 +27,8 @@ class RankLead(Tally):
 
     def term(self, step: Step) -> Array:
         def open_pairs(counts: Array) -> Array:
-            to_come = step.edges - counts
             placed = counts[:-1] if self.over_earlier else counts[-1] - counts[1:]
-            return placed * (to_come[1:] - to_come[:-1])
+            return placed * (by_group(step.edges) - by_group(counts))
 
         return step.twice_area(open_pairs)
 
