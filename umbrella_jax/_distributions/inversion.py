@@ -41,14 +41,18 @@ class Axis(NamedTuple):
     spread: Array
     support: tuple[float, float] = (-math.inf, math.inf)
 
-    def unbounded(self, t: Array) -> Array:
+    def unbounded(self, t: Array) -> tuple[Array, Array]:
+        """The point y, and log(dy / dt)."""
+        # Two exponentials serve for all four hyperbolic functions, each of which XLA expands at length.
         xp = namespace(t)
-        return self.centre + self.spread * xp.sinh(2 * xp.sinh(t))
+        inner = xp.exp(t)
+        outer = xp.exp(inner - 1 / inner)
+        slope = self.spread / 2 * (outer + 1 / outer) * (inner + 1 / inner)
+        return self.centre + self.spread / 2 * (outer - 1 / outer), xp.log(slope)
 
     def point(self, t: Array) -> tuple[Array, Array]:
         """The point x of the support, and log(dx / dt)."""
-        xp, y, (low, high) = namespace(t), self.unbounded(t), self.support
-        log_slope = xp.log(2 * self.spread * xp.cosh(2 * xp.sinh(t)) * xp.cosh(t))
+        xp, (y, log_slope), (low, high) = namespace(t), self.unbounded(t), self.support
         if math.isinf(low) and math.isinf(high):
             return y, log_slope
         if math.isinf(high):
@@ -70,7 +74,9 @@ class Axis(NamedTuple):
         xp, dtype = namespace(self.spread), self.spread.dtype
         reach = float(np.finfo(dtype).max) ** 0.45
         limit = reach * xp.minimum(self.spread, 1) if np.isinf(self.support).all() else math.log(reach)
-        first, last = (xp.arcsinh(xp.arcsinh((y - self.centre) / self.spread) / 2) for y in (-limit, limit))
+        first, last = xp.arcsinh(
+            xp.arcsinh((limit * np.array([-1, 1], dtype) - self.centre) / self.spread) / 2
+        )
         return first + (last - first) * np.linspace(0, 1, count, dtype=dtype)
 
 
@@ -84,7 +90,7 @@ def find_axis(log_density: LogDensityFunction, support: tuple[float, float], one
         log_mass = _probe(log_density, axis, t)
         cumulative = xp.cumsum(xp.exp(log_mass - log_mass.max()))
         at = xp.clip(xp.searchsorted(cumulative, cumulative[-1] * xp.arange(1, 4) / 4), 1, len(t) - 2)
-        y = axis.unbounded(t)
+        y, _ = axis.unbounded(t)
         # The neighbours keep the spread positive when one probe holds all the mass.
         spread = (y[at[2] + 1] - y[at[0] - 1]) / 2
         return y[at[1]], xp.maximum(spread, np.finfo(one.dtype).eps * abs(y[at[1]]))
@@ -163,7 +169,9 @@ _traced_root = jax.custom_jvp(_root)
 
 
 @_traced_root.defjvp
-def _root_moves_implicitly(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _root_moves_implicitly(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     s = _traced_root(*primals)
     powers = namespace(s).stack([s**n for n in range(1, len(_NODES) + 1)])
     return s, -(tangents[0] + (tangents[1] * powers).sum(axis=0)) / _slope(primals[1], s)

@@ -36,8 +36,8 @@ class Rule(NamedTuple):
     """Nodes at u = p and u = 1 - p, and what the score functions contribute."""
 
     p: np.ndarray  # [node]
-    weights: np.ndarray  # [score, side, node]
-    outermost: np.ndarray  # [2, node] which nodes lie in the last but one, and the last, stretch of a tail
+    weights: np.ndarray  # [score, 2 node] for the lower and then the upper tail
+    stretches: np.ndarray  # [5, 2 node] all nodes; the last stretch but one of each tail; their last
     covariance: np.ndarray  # [score, score] of the scores of a uniform variate
 
 
@@ -46,7 +46,10 @@ def rule_for(functions: tuple[ScoreFunction, ...], refinement: int) -> Rule:
     edges, nodes = _panels(refinement)
     outermost = np.array([(low < nodes) & (nodes < high) for low, high in (_EDGES[-3:-1], _EDGES[-2:])])
     weights = [[side * _weights(function, side, edges) for side in (-1, 1)] for function in functions]
-    return Rule(tail_nodes(refinement), np.array(weights), 1.0 * outermost, _covariance(functions))
+    stretches = np.vstack([np.ones(2 * len(nodes)), *(np.kron(np.eye(2), chosen) for chosen in outermost)])
+    return Rule(
+        tail_nodes(refinement), np.reshape(weights, (len(functions), -1)), stretches, _covariance(functions)
+    )
 
 
 def tail_nodes(refinement: int) -> np.ndarray:

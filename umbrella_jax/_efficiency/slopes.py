@@ -44,7 +44,8 @@ def slopes_of(functions: tuple[ScoreFunction, ...], distribution: Distribution) 
         raise NoTheoryError(f"{distribution} is discrete, and Pitman efficiency needs a density.")
     if distribution.traced:
         rule = rule_for(functions, distribution.traced_refinement)
-        parts = _traced_integrals(rule, distribution.profile(rule.p))
+        with jax.default_matmul_precision("highest"):
+            parts = _traced_integrals(rule, distribution.profile(rule.p))
     else:
         rule = rule_for(functions, HOST_REFINEMENT)
         parts = _integrals(rule, _host_profile(distribution))
@@ -62,15 +63,16 @@ def _host_profile(distribution: Distribution) -> Profile:
 def _integrals(rule: Rule, profile: Profile) -> tuple[Array, Array, Array]:
     xp = namespace(profile)
     integrands = xp.stack([profile.densities, profile.quantiles * profile.densities])
-    terms = rule.weights[:, None] * integrands
-    magnitudes = abs(terms).sum(axis=(2, 3))
+    integrands = integrands.reshape(2, -1)
+    magnitudes = abs(rule.weights) @ abs(integrands).T
     # Beyond the last node a tail goes on as a geometric series, or diverges if its terms do not shrink.
-    inner, outer = ((terms * stretch).sum(axis=3) for stretch in rule.outermost)
-    matters = abs(inner) > 1e-9 * magnitudes[..., None]
+    sums = (rule.weights * rule.stretches[:, None]) @ integrands.T
+    inner, outer = sums[1:3], sums[3:]
+    matters = abs(inner) > 1e-9 * magnitudes
     ratio = xp.where(matters, xp.clip(outer / xp.where(matters, inner, 1), 0, 0.99), 0)
     unseen = outer * ratio / (1 - ratio)
-    infinite = (abs(unseen).sum(axis=2) > _UNSEEN_SHARE * magnitudes).any(axis=0)
-    values = terms.sum(axis=(2, 3)) + unseen.sum(axis=2)
+    infinite = (abs(unseen).sum(axis=0) > _UNSEEN_SHARE * magnitudes).any(axis=0)
+    values = sums[0] + unseen.sum(axis=0)
     return xp.where(infinite, 0, values), xp.where(infinite, 0, magnitudes), infinite
 
 

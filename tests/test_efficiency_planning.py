@@ -1,0 +1,79 @@
+"""Allocations and sub-samples against exhaustive search."""
+
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from test_efficiency import quick_jit
+
+import umbrella_jax as uj
+
+
+@pytest.mark.parametrize(
+    ("test", "alternative", "sign"),
+    [
+        (uj.MackWolfe(2), "greater", 1),
+        (uj.Shan(2), "less", -1),
+        (uj.Brion(1, approach=2), "two-sided", -1),
+        (uj.GoyalKumar(2, weights="equal"), "greater", 1),
+        (uj.LocationScale(), "greater", 1),
+    ],
+    ids=str,
+)
+def test_no_allocation_has_more_power(test, alternative, sign):
+    design = uj.Design(10, sign * np.array([0, 0.5, 0.6, 0.2]), (1, 1.2, 1, 0.9), "gumbel")
+    best = uj.optimal_allocation(test, design, total=31, min_size=(3, 2, 2, 4), alternative=alternative)
+    assert sum(best.sizes) == 31
+    assert best.replace(sizes=10) == design
+    spare = np.array([(*n, 20 - sum(n)) for n in itertools.product(range(21), repeat=3) if sum(n) <= 20])
+    allowed = spare + np.array([3, 2, 2, 4])
+    assert list(best.sizes) in allowed.tolist()
+
+    def power(sizes):
+        return uj.asymptotic_power(test, design.replace(sizes=sizes), alternative=alternative)
+
+    assert power(best.sizes) == pytest.approx(float(quick_jit(jax.vmap(power))(allowed).max()), rel=1e-5)
+
+
+def test_a_trend_puts_its_observations_at_the_two_ends():
+    design = uj.Design(20_000, np.linspace(0, 1e-4, 50))
+    best = uj.optimal_allocation(uj.HettmanspergerNorton(49), design, min_size=100)
+    assert best.sizes == (497_600, *[100] * 48, 497_600)
+
+
+def test_floors_that_use_the_whole_total_are_the_answer():
+    assert uj.optimal_allocation(uj.GoyalKumar(1, 3, 3), uj.Design(3, (0, 1, 0))).sizes == (3, 3, 3)
+
+
+@pytest.mark.parametrize(
+    ("test", "locations", "options", "message"),
+    [
+        (uj.Shan(1), (0, 1, 0), {"min_size": 11}, "more than `total=30`"),
+        (uj.Shan(1), (0, 1, 0), {"min_size": (2, 2)}, "3 groups"),
+        (uj.Shan(1), (0, 1, 0), {"total": 30.5}, "whole"),
+        (uj.GoyalKumar(1, 3, 3), (0, 1, 0), {"min_size": 2}, "min_size"),
+        (uj.Shan(1), (0, -1, 0), {}, "No allocation"),
+        (uj.KruskalWallis(), (0, 0, 0), {}, "No allocation"),
+        (uj.ChenWolfe(), (0, 1, 0), {}, "`power`"),
+    ],
+)
+def test_impossible_allocations_are_explained(test, locations, options, message):
+    with pytest.raises(ValueError, match=message):
+        uj.optimal_allocation(test, uj.Design(10, locations), **options)
+
+
+@pytest.mark.parametrize(
+    "distribution", ["normal", "logistic", "laplace", "uniform", uj.LogF(1, 20)], ids=str
+)
+def test_no_sub_samples_are_more_efficient(distribution):
+    design = uj.Design((5, 9, 7), (0, 1, 0.4), distribution=distribution)
+    best = uj.best_subsamples(distribution, max_size=4, peak=1)
+    orders = [(size, order) for size in range(1, 5) for order in range(1, size + 1)]
+    members = [uj.GoyalKumar(1, c, d, i, j) for (c, i), (d, j) in itertools.product(orders, repeat=2)]
+    assert best in members
+    assert max(uj.are(member, best, design) for member in members) == pytest.approx(1)
+
+
+def test_wilcoxons_scores_are_kept_where_they_are_optimal():
+    assert uj.best_subsamples("logistic", max_size=6) == uj.GoyalKumar()
