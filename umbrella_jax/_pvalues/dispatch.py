@@ -32,7 +32,10 @@ def find_pvalues(
     *,
     exact_seconds: float = AUTO_SECONDS,
 ) -> Findings:
-    """One-sided p-values. `exact_seconds` is what "auto" may spend on exact nulls, however few the data sets."""
+    """One-sided p-values.
+
+    `exact_seconds` is what "auto" may spend on exact nulls, however few the data sets.
+    """
     findings = Findings.of_constant_data(observed, method)
     pending = ~observed.constant
     too_large = observed.patterns.sizes.sum(axis=1) > MAX_RESAMPLED_OBSERVATIONS
@@ -67,7 +70,7 @@ def _by_pattern(
     patterns, pattern_of = observed.patterns[index].distinct()
     ordered, counts = index[np.argsort(pattern_of, kind="stable")], np.bincount(pattern_of)
     stops = np.cumsum(counts)
-    for pattern in np.flatnonzero(counts >= least_shared):
+    for pattern in np.flatnonzero(counts >= least_shared).tolist():
         yield patterns.single(pattern), ordered[stops[pattern] - counts[pattern] : stops[pattern]]
 
 

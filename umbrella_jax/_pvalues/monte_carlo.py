@@ -81,7 +81,9 @@ def resampled_pvalues(
             stage.count(thresholds[0], range(done, n_resamples), exceedances)
             alone = exceedances[active]
         pvalue, done = (exceedances[active] + 1) / (n_resamples + 1), n_resamples
-        findings.record(active, method, pvalue, np.sqrt(pvalue * (1 - pvalue) / n_resamples))
+        # That every resample reached the statistic does not make p = 1 certain.
+        error = np.sqrt(pvalue * (1 - pvalue).clip(1 / (n_resamples + 1)) / n_resamples)
+        findings.record(active, method, pvalue, error)
         findings.member_pvalues[:, active] = (alone + 1) / (n_resamples + 1)
         findings.n_resamples[active] = n_resamples
         if schedule.enough is not None and n_resamples < schedule.n_resamples:
@@ -156,7 +158,10 @@ class _Stage:
         earliest_stop: np.ndarray,
         exceedances: np.ndarray,
     ) -> np.ndarray:
-        """For a `MaxOf`, whose ranks change with every resample, from the start. Returns the members' counts."""
+        """For a `MaxOf`, whose ranks change with every resample, from the start.
+
+        Returns the members' counts.
+        """
         enough, alone = self.schedule.enough, []
 
         def kept(pattern: int) -> int:

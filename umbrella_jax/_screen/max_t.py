@@ -58,6 +58,8 @@ class MaxT:
 
     def _step_down(self, statistic: Statistic, scores: np.ndarray, entries: np.ndarray) -> np.ndarray:
         n_samples, n_resamples = self.matrix.values.shape[1], self.n_resamples
+        # A feature's two directions are one hypothesis, and leave the family together.
+        scores = np.tile(scores.reshape(len(self.sides), -1).max(axis=0), len(self.sides))
         n_rows = padded_rows(n_samples)
         lanes = block_lanes(n_rows)
         kernel = Kernel(score_feature, (statistic, self.observed.patterns.any_tied), n_rows * lanes)

@@ -173,7 +173,7 @@ def _schedule(
 
 
 def _blank_columns(n_rows: int) -> dict[str, np.ndarray]:
-    blanks = dict.fromkeys(["statistic", "pvalue", "qvalue", "pvalue_error"], np.nan)
+    blanks: dict[str, Any] = dict.fromkeys(["statistic", "pvalue", "qvalue", "pvalue_error"], np.nan)
     blanks |= dict.fromkeys(["peak", "direction", "method", "leader"]) | {"n_resamples": 0}
     return {name: np.full(n_rows, blank) for name, blank in blanks.items()}
 

@@ -1,0 +1,89 @@
+"""Whole screens, compilation included, each in a fresh process: a real matrix, and simulated ones.
+
+    python -m benchmarks.screen [MATRIX]
+
+MATRIX is by default the mouse kidney counts of the R package DRomics (Zhou et al. 2017), if they are present.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scikit_posthocs
+
+from .timing import header, peak_megabytes, row
+
+KIDNEY = Path(__file__).parent.parent.parent / "shared" / "data" / "kidney_counts.tsv.gz"
+# One feature in twenty responds, by up to two standard deviations.
+SIMULATED = """
+import numpy as np, umbrella_jax as uj
+generator, dose = np.random.default_rng(0), np.repeat(np.arange(5), 10)
+matrix = generator.standard_normal(({rows}, 50), dtype=np.float32)
+matrix[::20] += generator.uniform(0, 2, ({rows} // 20, 1)) * np.array([0, 0.5, 1, 0.5, 0])[dose]
+if {tied}:
+    matrix *= 4
+    np.rint(matrix, out=matrix)
+uj.screen(matrix, groups=dose)
+"""
+
+
+def real(path: Path, n_genes: int = 5) -> None:
+    table = pd.read_csv(path, sep="\t", header=None, index_col=0)
+    doses, matrix = table.iloc[0].to_numpy(), table.iloc[1:].to_numpy()
+    varying = matrix[np.ptp(matrix, axis=1) > 0]
+    start = time.perf_counter()
+    for gene in np.random.default_rng(0).choice(varying, n_genes):
+        scikit_posthocs.test_mackwolfe([gene[doses == dose] for dose in np.unique(doses)], n_perm=10_000)
+    each = (time.perf_counter() - start) / n_genes
+
+    header(
+        f"{len(matrix):,} genes, {len(varying):,} not constant",
+        "seconds",
+        "times faster",
+        "skipping constant genes",
+    )
+    row("`scikit_posthocs.test_mackwolfe`, scaled", f"{each * len(matrix):,.0f}", "", "")
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "umbrella_jax", "screen", str(path), "--output", f"{folder}/out.csv"]
+        for cache in ("cold", "warm"):
+            start = time.perf_counter()
+            subprocess.run(
+                command, env=os.environ | {"XDG_CACHE_HOME": folder}, check=True, capture_output=True
+            )
+            ours = time.perf_counter() - start
+            ratios = (f"{each * len(genes) / ours:,.0f}x" for genes in (matrix, varying))
+            row(f"`umbrella-jax screen`, {cache}", f"{ours:.1f}", *ratios)
+    print()
+
+
+def simulated() -> None:
+    header("Features x 50 samples", "seconds", "per feature (us)", "peak memory (MB)")
+    for tied, rows in [
+        (False, 20_000),
+        (False, 200_000),
+        (False, 1_000_000),
+        (True, 20_000),
+        (True, 200_000),
+    ]:
+        start = time.perf_counter()
+        memory = peak_megabytes(SIMULATED.format(rows=rows, tied=tied))
+        seconds = time.perf_counter() - start
+        row(
+            f"{rows:,}, {'tied' if tied else 'untied'}",
+            f"{seconds:.1f}",
+            f"{1e6 * seconds / rows:.0f}",
+            f"{memory:.0f}",
+        )
+
+
+if __name__ == "__main__":
+    if (matrix_path := Path(sys.argv[1]) if len(sys.argv) > 1 else KIDNEY).exists():
+        real(matrix_path)
+    else:
+        print(f"No real matrix at {matrix_path}.\n")
+    simulated()
