@@ -28,7 +28,9 @@ def rejection_rates(rows: list[Row], seed: int) -> list[Cell]:
         if row["variance"].startswith("equal_size"):
             # Standardising by the variance of equal groups only moves the cutoff.
             equal = [sum(design.sizes) // design.n_groups] * design.n_groups
-            used, true = (null_distribution(statistic, n, method="asymptotic").variance for n in (equal, design.sizes))
+            used, true = (
+                null_distribution(statistic, n, method="asymptotic").variance for n in (equal, design.sizes)
+            )
             cutoff *= math.sqrt(used / true)
         return Plan(design, statistic, "asymptotic", float(ndtr(-cutoff)))
 

@@ -61,7 +61,9 @@ def simulated_cells(rows: list[Row], plan_of: Callable[[Row], Plan], seed: int) 
     def of_table(method: str, alpha: float, draws: int, indices: list[int]) -> Iterator[tuple[int, Cell]]:
         designs = list(dict.fromkeys(plans[i].design for i in indices))
         tests = list(dict.fromkeys(plans[i].statistic for i in indices))
-        table = power(designs, tests, alpha=alpha, method=method, n_simulations=draws, seed=seed, progress=False)
+        table = power(
+            designs, tests, alpha=alpha, method=method, n_simulations=draws, seed=seed, progress=False
+        )
         for i in indices:
             at, peak = (designs.index(plans[i].design), tests.index(plans[i].statistic)), plans[i].peak
             ours = table.power[at] if peak is None else table.peak_frequencies[at][peak]
@@ -86,7 +88,10 @@ def rate_cell(row: Row, ours: float, error: float, simulated_level: float | None
             variance += squared_slope * simulated_level * (1 - simulated_level) / draws
         return max(0.0, abs(ours - theirs) - _rounding(text)) / math.sqrt(variance)
 
-    distances = distance(row["published"], our_draws), distance(row["recomputed"], int(row["recomputed_reps"]))
+    distances = (
+        distance(row["published"], our_draws),
+        distance(row["recomputed"], int(row["recomputed_reps"])),
+    )
     return make_cell(row, ours, error, *distances)
 
 
@@ -105,7 +110,16 @@ def make_cell(row: Row, ours: float, error: float, from_published: float, from_r
     skipped = "paper", "table", "test", "status", "published", "recomputed", "reps", "recomputed_reps"
     setting = "; ".join(f"{name} {value}" for name, value in row.items() if value and name not in skipped)
     values = float(row["published"] or "nan"), float(row["recomputed"]), ours, error
-    return Cell(row["paper"], row["table"], row["test"], setting, row["status"], *values, from_published, from_recomputed)
+    return Cell(
+        row["paper"],
+        row["table"],
+        row["test"],
+        setting,
+        row["status"],
+        *values,
+        from_published,
+        from_recomputed,
+    )
 
 
 def _rounding(text: str) -> float:

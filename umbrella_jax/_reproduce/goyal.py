@@ -27,9 +27,18 @@ def efficiencies(rows: list[Row], seed: int) -> list[Cell]:
         design = Design(1, [-abs(g - peak) for g in range(k)], distribution=row["distribution"])
         # The efficacy depends on the two sums alone.
         test = GoyalKumar(peak, sizes // 2, sizes - sizes // 2, orders // 2, orders - orders // 2)
-        cells.append(computed_cell(row, float(are(test, GoyalKumar(peak, *_REFERENCES[row["reference_test"]]), design))))
+        cells.append(
+            computed_cell(
+                row, float(are(test, GoyalKumar(peak, *_REFERENCES[row["reference_test"]]), design))
+            )
+        )
         if against_mack_wolfe:
-            true = {"reference_test": "MackWolfe", "status": "unpublished", "published": "", "recomputed": against_mack_wolfe}
+            true = {
+                "reference_test": "MackWolfe",
+                "status": "unpublished",
+                "published": "",
+                "recomputed": against_mack_wolfe,
+            }
             cells.append(computed_cell(row | true, float(are(test, MackWolfe(peak), design))))
     return cells
 
@@ -38,7 +47,12 @@ def rejection_rates(rows: list[Row], seed: int) -> list[Cell]:
     def plan(row: Row) -> Plan:
         c, d, i, j = (int(row[name]) for name in "cdij")
         statistic = GoyalKumar(int(row["peak"]) - 1, c, d, i, j, "optimal" if row["test"] == "T" else "equal")
-        return Plan(Design(numbers(row["sizes"]), numbers(row["locations"])), statistic, "asymptotic", float(row["alpha"]))
+        return Plan(
+            Design(numbers(row["sizes"]), numbers(row["locations"])),
+            statistic,
+            "asymptotic",
+            float(row["alpha"]),
+        )
 
     return simulated_cells(rows, plan, seed)
 

@@ -58,10 +58,24 @@ class Reproduction(TableReport):
         sections = []
         for (paper, table), cells in itertools.groupby(self.cells, key=lambda cell: (cell.paper, cell.table)):
             rows = (
-                [c.test, c.setting, *map(_shown, (c.published, c.recomputed, c.ours)), f"{c.error:.4f}", self.verdict(c)]
+                [
+                    c.test,
+                    c.setting,
+                    *map(_shown, (c.published, c.recomputed, c.ours)),
+                    f"{c.error:.4f}",
+                    self.verdict(c),
+                ]
                 for c in cells
             )
-            header = ["test", "setting (peaks count from 1)", "published", "recomputed", "ours", "error", "verdict"]
+            header = [
+                "test",
+                "setting (peaks count from 1)",
+                "published",
+                "recomputed",
+                "ours",
+                "error",
+                "verdict",
+            ]
             sections.append(f"{paper}, table {table}\n{text_table(header, rows, n_left=2)}")
         return "\n\n".join([*sections, self.summary()])
 

@@ -10,7 +10,8 @@ from .._statistics import LocationScale
 from .cells import Cell, Plan, Row, computed_cell, numbers, simulated_cells
 
 _TESTS = {"T": LocationScale("lepage"), "T_Phi": LocationScale("normal"), "T_SQ": LocationScale("mood")}
-# A design with c1 = 1, or with c2 = 1/4, and the factor of the squared constant in its efficacy (eqs. 2.19, 2.21).
+# A design with c1 = 1, or with c2 = 1/4, and the factor of the squared constant in its efficacy
+# (eqs. 2.19, 2.21).
 _CONSTANTS = {
     "gamma_lo": (Design(1, scales=(0.5, 1.5)), 2 / 4),
     "gamma_1": (Design(1, locations=(-1, 1)), 2 / math.pi),

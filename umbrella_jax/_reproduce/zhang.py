@@ -10,7 +10,11 @@ from .cells import Cell, Plan, Row, numbers, simulated_cells
 def plan(row: Row) -> Plan:
     sizes, parameters, errors = numbers(row["sizes"]), numbers(row["params"]), row["distribution"]
     # An exponential is given by its mean, and every other family by its location.
-    design = Design(sizes, 0, parameters, errors) if errors == "exponential" else Design(sizes, parameters, 1, errors)
+    design = (
+        Design(sizes, 0, parameters, errors)
+        if errors == "exponential"
+        else Design(sizes, parameters, 1, errors)
+    )
     peak, alpha = None if row["peak"] == "unknown" else int(row["peak"]) - 1, float(row["alpha"])
     if row["test"] == "MW":
         return Plan(design, MackWolfe(peak), "asymptotic", alpha)
