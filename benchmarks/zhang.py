@@ -19,7 +19,7 @@ K = 4
 
 @numba.njit(nogil=True, fastmath=True)
 def irbu(counts, inverse, work):
-    """From [value, group] counts, and the reciprocal sizes of the runs of groups; without the factor sqrt(N)."""
+    """Over sqrt(N), from [value, group] counts and the reciprocal sizes of the runs of groups."""
     work[:] = 0
     gaps, losses, seen = work[:K], work[K], work[K + 1]
     ending, starting, top, fit = work[K + 2], work[K + 3], work[K + 4], work[K + 5]

@@ -61,7 +61,7 @@ def test_a_run_interrupted_again_and_again_ends_with_the_unbroken_table(unbroken
 
 
 def test_a_stored_checkpoint_of_version_1_resumes(unbroken, tmp_path):
-    """This also pins the random streams: a release that changes them must raise the version, and keep these."""
+    """This pins the random streams: a release that changes them must keep these for old files."""
     path = shutil.copy(STORED / "checkpoint-1.json", tmp_path)
     resumed = uj.power(checkpoint=path, **study()).to_dict()
     assert resumed["n_simulations"] == unbroken["n_simulations"]

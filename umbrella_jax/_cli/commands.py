@@ -138,10 +138,10 @@ def sample_size(args: Namespace) -> None:
 
 
 def reproduce(args: Namespace) -> int:
-    from .. import _reproduce
+    from .._reproduce import reproduce as recompute
 
     check_destinations(args)
-    result = _reproduce.reproduce(args.paper, seed=args.seed, progress=not args.quiet)
+    result = recompute(args.paper, seed=args.seed, progress=not args.quiet)
     emit(args, result.summary if args.summary else result.to_text, result.to_dict, table=result)
     return int(not result.passed)
 

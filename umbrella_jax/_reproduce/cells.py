@@ -75,7 +75,7 @@ def simulated_cells(rows: list[Row], plan_of: Callable[[Row], Plan], seed: int) 
 
 
 def rate_cell(row: Row, ours: float, error: float, simulated_level: float | None) -> Cell:
-    """`simulated_level` is alpha if the others' critical values were simulated too, which adds to their error."""
+    """`simulated_level` is alpha if the others' critical values were simulated too, with error."""
     our_draws = int(row["reps"])
 
     def distance(text: str, draws: int) -> float:
@@ -96,7 +96,7 @@ def rate_cell(row: Row, ours: float, error: float, simulated_level: float | None
 
 
 def computed_cell(row: Row, ours: float) -> Cell:
-    """For a value without Monte Carlo error: it must match the printed digits, and the recomputation to four."""
+    """A value without Monte Carlo error must match the printed digits, and the recomputation to four."""
 
     def distance(text: str, rounding: float) -> float:
         # Efficiencies come back in float32.

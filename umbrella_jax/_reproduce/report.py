@@ -50,7 +50,7 @@ class Reproduction(TableReport):
             rows.append([paper, len(cells), *(counts[verdict] for verdict in verdicts), f"{worst:.1f}"])
         return (
             text_table(["paper", "cells", *verdicts, "largest distance"], rows)
-            + f"\nA cell fails beyond {self.allowed:.1f} combined standard errors from the independent recomputation,"
+            + f"\nA cell fails beyond {self.allowed:.1f} combined standard errors from the recomputation,"
             + "\nor from a published value that the recomputation confirms."
         )
 

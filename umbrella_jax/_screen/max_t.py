@@ -72,7 +72,7 @@ class MaxT:
         )[:, None]
 
         def work(part: range) -> list[np.ndarray]:
-            """Which permutations reach each feature's score among these features up to it, and their maxima."""
+            """Which permutations reach each feature's score among these up to it, and their maxima."""
             index = rising[part.start : part.stop]
             side, row = np.divmod(entries[index], len(self.rows))
             order = np.argsort(self.matrix.values[self.rows[row]], axis=1).astype(np.int32)
