@@ -73,6 +73,15 @@ def test_gradients_match_finite_differences_with_x64_on_and_off(name):
         np.testing.assert_allclose(gradient, slopes, rtol=0, atol=tolerance * abs(slopes).max())
 
 
+def test_log_f_keeps_its_precision_at_large_degrees_of_freedom():
+    def function(df):
+        return uj.efficacy(LEPAGE, design(uj.LogF(df, df)))
+
+    value, slope = quick_jit(jax.value_and_grad(function))(1e5)
+    assert value == pytest.approx(float(function(1e5)), rel=1e-4)
+    assert slope == pytest.approx(float(function(1.1e5) - function(0.9e5)) / 2e4, rel=1e-3)
+
+
 def test_second_derivatives_in_a_shape():
     def function(df):
         return uj.efficacy(uj.VanDerWaerden(), design(uj.StudentT(df)))

@@ -105,10 +105,12 @@ class LogF(Family):
     @staticmethod
     def log_density(x: Array, *parameters: Array) -> Array:
         xp, (df1, df2) = namespace(x), parameters
-        # Two positive terms, one per tail, so that a very large df cancels nothing.
-        log_odds = x + xp.log(df1 / df2)
-        shared = xp.log1p(xp.exp(xp.where(log_odds < 0, log_odds, -log_odds)))
-        return -(df1 + df2) / 2 * shared + xp.where(log_odds < 0, df1, -df2) / 2 * log_odds
+        # Measured from the mode and from the side of the smaller df, large terms do not cancel.
+        x, smaller = xp.where(df1 < df2, x, -x), xp.where(df1 < df2, df1, df2)
+        # Past 60 the logarithm rises as x does, and the exponential would overflow float32.
+        near = xp.minimum(x, 60)
+        log_mean = xp.log1p(smaller / (df1 + df2) * xp.expm1(near)) + (x - near)
+        return (smaller * x - (df1 + df2) * log_mean) / 2
 
     @staticmethod
     def spread(*parameters: Array) -> Array:
