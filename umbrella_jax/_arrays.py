@@ -6,6 +6,7 @@ axis of length one is shared by all lanes.
 
 from __future__ import annotations
 
+import functools
 from typing import Any, TypeAlias
 
 import jax
@@ -15,6 +16,7 @@ from jax import lax
 
 # A NumPy array, a JAX array or a tracer; their stubs share no usable type.
 Array: TypeAlias = Any
+SHORT_AXIS = 12
 
 
 def namespace(*trees: Any) -> Any:
@@ -44,6 +46,29 @@ def running(operation: str, x: Array, *, reverse: bool = False) -> Array:
 
     first = jnp.zeros_like(x[0]) if operation == "add" else x[-1 if reverse else 0]
     return lax.scan(step, first, x, reverse=reverse)[1]
+
+
+def over_rows(operation: str, x: Array) -> Array:
+    """The "add", "minimum" or "maximum" over the first axis, spelled out if it is short.
+
+    XLA's CPU reductions are library calls, which cost more to start than a few rows take to combine.
+    """
+    xp = namespace(x)
+    if xp is np or len(x) > SHORT_AXIS:
+        return getattr(xp, {"add": "sum", "minimum": "min", "maximum": "max"}[operation])(x, axis=0)
+    return functools.reduce(getattr(xp, operation), x)
+
+
+def in_memory(tree: Any) -> Any:
+    """Arrays that are never negative, computed once, where XLA would recompute them in every reader.
+
+    It removes an `optimization_barrier` before it fuses, but cannot see that this condition always holds.
+    """
+    if namespace(tree) is np:
+        return tree
+    return lax.cond(
+        jax.tree.leaves(tree)[0].ravel()[0] >= 0, lambda: tree, lambda: jax.tree.map(jnp.zeros_like, tree)
+    )
 
 
 def cumulative_edges(counts: Array) -> Array:

@@ -23,6 +23,8 @@ from .spread import setting
 # Numbers handled per call and device: some tens of milliseconds on a CPU core, so that Python's
 # share is small.
 _CALL_ELEMENTS = 2**23
+_LEAST_JOBS = 10
+_CALLS_WANTED = 8
 # Generous bytes of temporaries per number in a job, and the memory assumed where a device reports none.
 _BYTES_PER_ELEMENT = 256
 _ASSUMED_DEVICE_BYTES = 2**32
@@ -43,6 +45,11 @@ class Kernel:
         """The most jobs in one call. All processes of a run must have like devices, and so agree on it."""
         devices, _, per_device = self._layout()
         return len(devices) * per_device
+
+    def batch_size(self, n_jobs: int) -> int:
+        """Jobs per call: a short run is still cut into several, so that every core gets some."""
+        devices, chunk, _ = self._layout()
+        return min(self.capacity, max(_LEAST_JOBS, len(devices) * chunk, -(-n_jobs // _CALLS_WANTED)))
 
     def __call__(self, shared: Any, jobs: Any) -> Any:
         """NumPy results for `jobs`, a pytree whose arrays have up to `capacity` jobs on their first axis."""

@@ -70,7 +70,8 @@ def resample(
         values = np.moveaxis(values, 1, 0).reshape(len(statistics), -1)
         return [summarise(pattern, values[:, part]) for pattern, part in pieces(jobs)]
 
-    for jobs, summaries in spread(work, batches(len(patterns) * n_blocks, kernel.capacity)):
+    n_jobs = len(patterns) * n_blocks
+    for jobs, summaries in spread(work, batches(n_jobs, kernel.batch_size(n_jobs))):
         for (pattern, part), summary in zip(pieces(jobs), summaries):
             yield pattern, part.stop - part.start, summary
 

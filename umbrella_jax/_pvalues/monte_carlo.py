@@ -29,6 +29,7 @@ FIRST_STAGE = 256
 # A `MaxOf` ranks all its resamples, unless stages have shown that only the top ones can matter.
 MOST_RANKED_RESAMPLES = 10**7
 _KEPT_PER_EXCEEDANCE = 64
+_AMPLE_FOR_SHARING = 2**20
 _PATTERNS_ALWAYS_FINISHED = 32
 
 
@@ -61,7 +62,7 @@ def resampled_pvalues(
     """Fill in `findings` for the data sets in `active`."""
     patterns, pattern_of, streams = _resampled_patterns(observed, active, method, schedule)
     # A shared null's error is common to all who share it, so it gets the resamples they would have had apart.
-    earliest_stop = FIRST_STAGE * np.bincount(pattern_of)
+    earliest_stop = np.minimum(FIRST_STAGE * np.bincount(pattern_of), _AMPLE_FOR_SHARING)
     by_pattern = np.argsort(pattern_of, kind="stable")
     active, pattern_of = active[by_pattern], pattern_of[by_pattern]
     thresholds, exceedances, done = observed.thresholds(np.float32), np.zeros(len(observed), dtype=int), 0

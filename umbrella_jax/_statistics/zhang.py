@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrangement import Pool
-from .._arrays import Array, namespace, rounding_slack
+from .._arrays import Array, namespace, over_rows, rounding_slack
 from .._checks import check_choice
 from .._walk import Step, Tally, Totals, Wanted
 from .base import Evaluation, Statistic, statistic_class
@@ -45,7 +45,7 @@ class Losses(_OfFit):
 
     def term(self, step: Step) -> Array:
         empirical = (step.after[1:] - step.after[:-1]) / (step.edges[1:] - step.edges[:-1])
-        return ((self.fitted(step) - empirical[:, None]) ** 2).sum(axis=0)
+        return over_rows("add", (self.fitted(step) - empirical[:, None]) ** 2)
 
 
 @statistic_class
