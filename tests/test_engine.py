@@ -63,7 +63,6 @@ def test_the_urn_makes_every_arrangement_equally_likely():
         (uj.StudentT(2.5), scipy.stats.t(2.5)),
         (scipy.stats.gamma(0.5, loc=100), scipy.stats.gamma(0.5, loc=100)),
     ],
-    ids=str,
 )
 def test_tabulated_quantiles_are_within_3e_6_in_probability(ours, theirs):
     table, centre, spread = sampler._tabulated(as_distribution(ours))
