@@ -6,12 +6,14 @@ import math
 
 from scipy.special import ndtr
 
-from .._design import Design
-from .._null_distribution import null_distribution
-from .._statistics import Brion
-from .cells import Cell, Plan, Row, numbers, simulated_cells
+from .. import Brion, Design, null_distribution
+from .._progress import Progress
+from .cells import Cell, Row
+from .paper import Paper, numbers, peak_of, sizes_of
+from .simulation import Plan, simulated_cells
 
 _CUTOFF = 1.645
+_APPROACHES = {"T1": 1, "T2": 2}
 # Each with the scale that gives it variance 1.
 _ERRORS = {
     "normal": ("normal", 1.0),
@@ -21,33 +23,45 @@ _ERRORS = {
 }
 
 
-def rejection_rates(rows: list[Row], seed: int) -> list[Cell]:
+def rejection_rates(rows: list[Row], seed: int, progress: Progress) -> list[Cell]:
     def plan(row: Row) -> Plan:
-        design, cutoff = _design(row), _CUTOFF
-        statistic = Brion(int(row["peak"]) - 1, int(row["test"][1]), variance="asymptotic")
+        statistic, cutoff = Brion(peak_of(row), _APPROACHES[row["test"]], variance="asymptotic"), _CUTOFF
         if row["variance"].startswith("equal_size"):
-            # Standardising by the variance of equal groups only moves the cutoff.
-            equal = [sum(design.sizes) // design.n_groups] * design.n_groups
-            used, true = (
-                null_distribution(statistic, n, method="asymptotic").variance for n in (equal, design.sizes)
-            )
-            cutoff *= math.sqrt(used / true)
-        return Plan(design, statistic, "asymptotic", float(ndtr(-cutoff)))
+            cutoff *= _equal_size_factor(statistic, sizes_of(row))
+        return Plan(_design(row), statistic, "asymptotic", float(ndtr(-cutoff)))
 
-    return simulated_cells(rows, plan, seed)
+    return simulated_cells(rows, plan, seed, progress)
 
 
-def peak_choice(rows: list[Row], seed: int) -> list[Cell]:
+def peak_choice(rows: list[Row], seed: int, progress: Progress) -> list[Cell]:
     def plan(row: Row) -> Plan:
-        statistic = Brion(approach=int(row["test"][1]), peak_rule="raw")
-        return Plan(_design(row), statistic, "asymptotic", peak=int(row["peak"]) - 1)
+        statistic = Brion(approach=_APPROACHES[row["test"]], peak_rule="raw")
+        return Plan(_design(row), statistic, "asymptotic", chosen_peak=peak_of(row))
 
-    return simulated_cells(rows, plan, seed)
+    return simulated_cells(rows, plan, seed, progress)
+
+
+def _equal_size_factor(statistic: Brion, sizes: tuple[int, ...]) -> float:
+    """Standardising by the variance of equal groups with the same total only moves the cutoff, by this."""
+    equal = (sum(sizes) // len(sizes),) * len(sizes)
+    used, true = (null_distribution(statistic, n, method="asymptotic").variance for n in (equal, sizes))
+    return math.sqrt(used / true)
 
 
 def _design(row: Row) -> Design:
     distribution, scale = _ERRORS[row["distribution"]]
-    return Design(numbers(row["sizes"]), numbers(row["locations"]), scale, distribution)
+    return Design(sizes_of(row), numbers(row["locations"]), scale, distribution)
 
 
-PARTS = {"peak_choice": peak_choice, "rejection_rates": rejection_rates}
+PAPER = Paper(
+    "brion2007",
+    "Brion (2007). Nonparametric tests of hypotheses for umbrella alternatives. M.Sc. thesis, "
+    "University of Ottawa.",
+    (
+        "Errors have variance 1, and tests reject above 1.645.",
+        "Tables 5.1 to 5.4, 5.11 and 5.13 show how often each peak has the largest raw statistic.",
+        "Table 5.9 names neither its statistic nor its peak; we take T1 at peak 3.",
+        'Tables 5.10 and 5.12 have the headings "direct" and "approximate" swapped.',
+    ),
+    {"peak_choice": peak_choice, "rejection_rates": rejection_rates},
+)

@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
-from .._design import Design
-from .._statistics import ChenWolfe, MackWolfe, Zhang
-from .cells import Cell, Plan, Row, numbers, simulated_cells
+from .. import ChenWolfe, Design, MackWolfe, Zhang
+from .._progress import Progress
+from .cells import Cell, Row
+from .paper import Paper, numbers, peak_of, sizes_of
+from .simulation import Plan, simulated_cells
+
+
+def rejection_rates(rows: list[Row], seed: int, progress: Progress) -> list[Cell]:
+    return simulated_cells(rows, plan, seed, progress)
 
 
 def plan(row: Row) -> Plan:
-    sizes, parameters, errors = numbers(row["sizes"]), numbers(row["params"]), row["distribution"]
-    # An exponential is given by its mean, and every other family by its location.
-    design = (
-        Design(sizes, 0, parameters, errors)
-        if errors == "exponential"
-        else Design(sizes, parameters, 1, errors)
-    )
-    peak, alpha = None if row["peak"] == "unknown" else int(row["peak"]) - 1, float(row["alpha"])
+    design, alpha = _design(row), float(row["alpha"])
     if row["test"] == "MW":
-        return Plan(design, MackWolfe(peak), "asymptotic", alpha)
+        return Plan(design, MackWolfe(peak_of(row)), "asymptotic", alpha)
     if row["test"] == "CW":
         return Plan(design, ChenWolfe(), "permutation", alpha)
-    return Plan(design, Zhang(peak), "bootstrap", alpha)
+    statistic = Zhang(peak_of(row)) if row["test"] == "IRB" else Zhang()
+    return Plan(design, statistic, "bootstrap", alpha, is_nested_in_paper=True)
 
 
-def rejection_rates(rows: list[Row], seed: int) -> list[Cell]:
-    return simulated_cells(rows, plan, seed)
+def _design(row: Row) -> Design:
+    parameters, errors = numbers(row["params"]), row["distribution"]
+    if errors == "exponential":
+        return Design(sizes_of(row), scales=parameters, distribution=errors)
+    return Design(sizes_of(row), locations=parameters, distribution=errors)
 
 
-PARTS = {"rejection_rates": rejection_rates}
+PAPER = Paper(
+    "zhang2026",
+    "Zhang (2026). A non-parametric test of homogeneity for umbrella ordering alternative based on an "
+    "isotonic estimators.",
+    (
+        "`params` are the means of exponential groups, and the locations of all others.",
+        "IRB and IRBU count resamples with >=, and IRBU estimates the peak again in each.",
+        "Without ties the bootstrap's null depends on the sizes alone, so our draws share one.",
+    ),
+    {"rejection_rates": rejection_rates},
+)

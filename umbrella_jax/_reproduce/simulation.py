@@ -1,0 +1,74 @@
+"""The cells that the papers simulated, gathered into few power tables."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .. import Design, PowerResult, Statistic, power
+from .._progress import Progress
+from .cells import Cell, Row, make_cell
+from .distances import Rate, between_rates, printed_rate
+
+
+class Plan(NamedTuple):
+    """How one cell is simulated."""
+
+    design: Design
+    statistic: Statistic
+    method: str
+    alpha: float = 0.05
+    chosen_peak: int | None = None  # the cell is how often this peak is chosen, and not a rejection rate
+    # The paper resampled each draw afresh, so its draws do not share the error of one critical value.
+    is_nested_in_paper: bool = False
+
+    @property
+    def simulated_level(self) -> float | None:
+        return None if self.method == "asymptotic" else self.alpha
+
+
+def simulated_cells(
+    rows: list[Row], plan_of: Callable[[Row], Plan], seed: int, progress: Progress
+) -> list[Cell]:
+    plans = list(map(plan_of, rows))
+    batches = defaultdict[tuple[str, float, int], list[int]](list)
+    for index, (row, plan) in enumerate(zip(rows, plans)):
+        batches[plan.method, plan.alpha, int(row["reps"])].append(index)
+
+    cells = {}
+    for (method, alpha, draws), indices in batches.items():
+        designs = list(dict.fromkeys(plans[index].design for index in indices))
+        # Each tuple of statistics is compiled anew, which costs more than running some that are not needed.
+        tests = list(dict.fromkeys(plan.statistic for plan in plans if plan.method == method))
+        table = power(
+            designs, tests, alpha=alpha, method=method, n_simulations=draws, seed=seed, progress=False
+        )
+        for index in indices:
+            plan = plans[index]
+            ours = _our_rate(table, designs.index(plan.design), tests.index(plan.statistic), plan.chosen_peak)
+            cells[index] = _rate_cell(rows[index], plan, ours)
+        progress.advance(len(indices))
+    return [cells[index] for index in range(len(rows))]
+
+
+def published_rate(row: Row, plan: Plan) -> Rate:
+    level = None if plan.is_nested_in_paper else plan.simulated_level
+    return printed_rate(row["published"], int(row["reps"]), level)
+
+
+def _our_rate(table: PowerResult, design: int, test: int, chosen_peak: int | None) -> Rate:
+    draws = int(table.n_simulations[design, test])
+    if chosen_peak is None:
+        rate, error = float(table.power[design, test]), float(table.standard_error[design, test])
+    else:
+        rate = float(table.peak_frequencies[design, test, chosen_peak])
+        error = math.sqrt(max(rate * (1 - rate), 0.5 / draws) / draws)
+    return Rate(rate, draws, reported_error=error)
+
+
+def _rate_cell(row: Row, plan: Plan, ours: Rate) -> Cell:
+    recomputed = printed_rate(row["recomputed"], int(row["recomputed_reps"]), plan.simulated_level)
+    distances = between_rates(ours, published_rate(row, plan)), between_rates(ours, recomputed)
+    return make_cell(row, ours.value, ours.reported_error, *distances)
