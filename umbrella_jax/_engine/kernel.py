@@ -123,11 +123,12 @@ def chunk_size(device: Any, elements: int) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _compiled(kernel: Kernel, devices: tuple[Any, ...], chunk: int, structure: Any, shapes: Any) -> Any:
-    function, everywhere, split = kernel.loop(chunk), PartitionSpec(), PartitionSpec("jobs")
-    placement: Any = jax.sharding.SingleDeviceSharding(devices[0])
+    function, mesh = kernel.loop(chunk), Mesh(np.array(devices), ("jobs",))
+    everywhere = split = PartitionSpec()
     if len(devices) > 1:
-        mesh, specs = Mesh(np.array(devices), ("jobs",)), (everywhere, split, everywhere)
+        split = PartitionSpec("jobs")
+        specs = everywhere, split, everywhere
         function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
-        placement = tuple(jax.NamedSharding(mesh, spec) for spec in specs)
+    placement = tuple(jax.NamedSharding(mesh, spec) for spec in (everywhere, split, everywhere))
     abstract = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(s.shape, s.dtype) for s in shapes])
     return jax.jit(function, in_shardings=placement).lower(*abstract).compile()
