@@ -25,7 +25,7 @@ _ORDER = 8
 _GAUSS = legendre.leggauss(_ORDER)[0]
 _LAGRANGE = np.linalg.inv(legendre.legvander(_GAUSS, _ORDER - 1))
 # Lobatto's rule includes the ends of an interval, so no jump can hide beside one.
-_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(9).deriv().roots(), [1]])
+_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(9).deriv().roots().real, [1]])
 _LOBATTO_WEIGHTS = 2 / (90 * legendre.Legendre.basis(9)(_LOBATTO) ** 2)
 _MAX_INTERVALS = 20_000
 
