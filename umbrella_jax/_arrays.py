@@ -74,7 +74,11 @@ def in_memory(tree: Any) -> Any:
 def cumulative_edges(counts: Array) -> Array:
     """[k + 1, ...] running totals of [k, ...] counts, starting from zero."""
     xp = namespace(counts)
-    return xp.concatenate([xp.zeros_like(counts[:1]), xp.cumsum(counts, axis=0, dtype=counts.dtype)])
+    # `jnp.cumsum` lowers to a loop with a 64-bit index in recent JAX.
+    totals = (
+        np.cumsum(counts, axis=0, dtype=counts.dtype) if xp is np else lax.associative_scan(jnp.add, counts)
+    )
+    return xp.concatenate([xp.zeros_like(counts[:1]), totals])
 
 
 def reciprocal_root(variance: Array) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 
 from .._arrangement import Arrangement
-from .._arrays import Array
+from .._arrays import Array, cumulative_edges
 from .._statistics.base import Evaluation, Statistic
 from .blocks import block_keys, block_lanes, random_words
 from .evaluation import evaluate_arrangement
@@ -117,7 +117,7 @@ def apply_to_draws(
     sizes = population.sizes[:, 0].astype(jnp.int32)
     pooled = population.observations.values(*_errors(scheme.rows, population, key), scheme.tied)
     slot = jnp.arange(n_slots)
-    rows = jnp.minimum((jnp.cumsum(sizes) - sizes)[:, None] + slot, scheme.rows - 1)
+    rows = jnp.minimum(cumulative_edges(sizes)[:-1, None] + slot, scheme.rows - 1)
     padded = jnp.where((slot < sizes[:, None])[..., None], pooled[rows], 0)
 
     def scalar(values: Array) -> Array:

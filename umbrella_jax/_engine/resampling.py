@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from .._arrangement import Pool
 from .._arrays import Array, cumulative_edges
@@ -102,7 +103,7 @@ def draw_from_urn(key: Array, sizes: Array, rows: int, lanes: int) -> Advance:
     remaining = (
         jnp.maximum(total - jnp.arange(n_words * picks), 1).astype(jnp.uint32).reshape(n_words, picks, 1)
     )
-    used = jnp.cumprod(remaining, axis=1) // remaining
+    used = lax.associative_scan(jnp.multiply, remaining, axis=1) // remaining
     picked = scaled_words(words[:, None] * used, remaining, rows).astype(edges.dtype).reshape(-1, lanes)
 
     def advance(counts: Array, position: Array) -> Array:

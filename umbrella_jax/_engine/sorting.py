@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from .._arrangement import Arrangement, pool_of_sorted, untied_pool
-from .._arrays import Array
+from .._arrays import Array, cumulative_edges
 
 # Beyond this the tables of the network outweigh its lead over `lax.sort`.
 _MOST_NETWORK_ROWS = 2**14
@@ -45,7 +45,7 @@ def arrange_keys(keys: Array, sizes: Array, *, tied: bool) -> Arrangement:
 
 def groups_of_positions(sizes: Array, rows: int) -> Array:
     """[rows] the group of each observation when they come group by group, and k for padding."""
-    return (jnp.arange(rows)[:, None] >= jnp.cumsum(sizes.ravel())).sum(axis=1, dtype=jnp.int32)
+    return (jnp.arange(rows)[:, None] >= cumulative_edges(sizes.ravel())[1:]).sum(axis=1, dtype=jnp.int32)
 
 
 def sort_lanes(keys: Array) -> Array:
