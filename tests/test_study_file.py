@@ -19,13 +19,20 @@ def read(tmp_path, text, encoding="utf-8"):
     return read_study(tmp_path / "study.toml")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_study_reads_the_same_however_it_was_saved(encoding, newline, tmp_path):
     assert read(tmp_path, STUDY.replace("\n", newline), encoding) == {
         "designs": [uj.Design((4, 4, 4), (0, 1, 0.5)), uj.Design((3, 4, 5), (0, 1, 0.5))],
         "statistics": {"größer": uj.MackWolfe(peak=1)},
     }
+
+
+def test_a_guessed_encoding_is_announced(tmp_path):
+    with pytest.warns(UserWarning, match="study.toml is not UTF-8 and was read as Windows-1252"):
+        assert read(tmp_path, STUDY, "cp1252") == read(tmp_path, STUDY)
+    with pytest.raises(ValueError, match="Save the study as UTF-8"):
+        read(tmp_path, STUDY.replace("größer", "用量、大").replace("Größen", ""), "shift_jis")
 
 
 def test_a_stored_study_of_version_1_opens_whole():

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ._catalogue import check_known, make_distribution, make_statistic
+from ._checks import warn
 from ._design import Design
 from ._files.source import MEBIBYTE, choose_encoding, read_bytes
 from ._output import FilePath
@@ -25,9 +26,9 @@ _OPTIONS = ("alpha", "alternative", "method", "n_simulations", "n_resamples", "t
 def read_study(path: FilePath) -> dict[str, Any]:
     """The arguments of `power`."""
     with _located(str(path)):
-        content = read_bytes(path, 4 * MEBIBYTE)
+        text = _text(path)
         try:
-            study = tomllib.loads(re.sub("\r\n?", "\n", content.decode(choose_encoding(content, None, []))))
+            study = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ValueError(f"This is not valid TOML: {error}") from None
         if study.get("version", VERSION) != VERSION:
@@ -40,6 +41,18 @@ def read_study(path: FilePath) -> dict[str, Any]:
             raise ValueError(f"It needs {' and '.join(f'`{key}`' for key in missing)}.")
         options = {key: study[key] for key in _OPTIONS if key in study}
         return {"designs": _designs(study), "statistics": _tests(study["tests"]), **options}
+
+
+def _text(path: FilePath) -> str:
+    content, guesses = read_bytes(path, 4 * MEBIBYTE), list[str]()
+    try:
+        encoding = choose_encoding(content, None, guesses)
+    except ValueError:
+        # Its remedy is a flag that study files do not have.
+        raise ValueError("This is not text in a known encoding. Save the study as UTF-8 TOML.") from None
+    if guesses:
+        warn(f"{path} is not UTF-8 and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+    return re.sub("\r\n?", "\n", content.decode(encoding))
 
 
 def _designs(study: dict[str, Any]) -> list[Design]:
