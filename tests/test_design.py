@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from umbrella_jax import Design, StudentT
+from umbrella_jax import Design, Empirical, StudentT
 
 
 def test_single_numbers_serve_for_every_group():
@@ -87,3 +87,12 @@ def test_designs_are_built_from_tracers_and_batched():
 def test_bad_arguments_are_named(arguments, error, message):
     with pytest.raises(error, match=message):
         Design(**{"sizes": (5, 5), **arguments})
+
+
+def test_float32_numbers_mean_what_they_print():
+    def design(array):
+        errors = Empirical(array([0.1, 0.3]))
+        return Design(5, array([0, 0.2]), array([1, 1.1]), errors, resolution=array(0.1))
+
+    assert design(jnp.array) == design(np.float32) == design(np.float64)
+    assert StudentT(jnp.float32(4.4)) == StudentT(4.4)

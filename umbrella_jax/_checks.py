@@ -49,14 +49,14 @@ def check_probability(name: str, value: Any) -> float:
     number = _number(name, value, "a number between 0 and 1")
     if not 0 < number < 1:
         raise ValueError(f"`{name}={value!r}` must lie strictly between 0 and 1.")
-    return float(number)
+    return float(plain(value))
 
 
 def check_positive(name: str, value: Any) -> float:
     number = _number(name, value, "a positive number")
     if not 0 < number < math.inf:
         raise ValueError(f"`{name}={value!r}` must be positive and finite.")
-    return float(number)
+    return float(plain(value))
 
 
 def check_group_count(count: int) -> None:

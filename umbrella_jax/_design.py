@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ._arrays import is_traced
-from ._checks import check_group_count, check_positive
+from ._checks import check_group_count, check_positive, plain
 from ._distributions import Distribution, as_distribution
 from ._distributions.record import Record, brief
 
@@ -114,10 +114,11 @@ def _check_numbers(name: str, given: Any) -> Any:
             raise ValueError(f"`{name}={given!r}` must be finite.")
         if name != "locations" and array <= 0:
             raise ValueError(f"`{name}={given!r}` must be positive in every group.")
-        return array.item()
+        return plain(array[()])
 
-    listed = np.asarray(given).tolist() if hasattr(given, "__array__") else given
-    return tuple(map(number, listed)) if isinstance(listed, list | tuple | range) else number(listed)
+    listed = np.asarray(given)[()] if hasattr(given, "__array__") else given
+    is_sequence = isinstance(listed, list | tuple | range | np.ndarray)
+    return tuple(map(number, listed)) if is_sequence else number(listed)
 
 
 def _count_groups(numbers: dict[str, Any]) -> int:

@@ -33,6 +33,9 @@ class Empirical(DiscreteDistribution):
             )
         if not np.isfinite(array).all():
             raise ValueError("`values` holds NaN or an infinity. Leave those out of the pilot data.")
+        if array.dtype.name in ("float16", "float32"):
+            # As they print, so that 0.1 shifted by 0.2 ties with 0.3.
+            array = array.astype(str)
         ordered = np.sort(array.astype(np.float64)) + 0.0
         if len(ordered) == 0 or ordered[0] == ordered[-1]:
             raise ValueError("`values` must hold at least two distinct numbers.")
