@@ -19,9 +19,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Executes every notebook and stores its outputs.
+# Executes every notebook and stores its outputs, without the timestamps that `jupyter execute` adds.
+STORE := import sys, nbclient, nbformat; path = sys.argv[1]; \
+	nbformat.write(nbclient.execute(nbformat.read(path, 4), record_timing=False), path)
 notebooks: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+	for path in notebooks/*.ipynb; do PATH="$(abspath $(BIN)):$$PATH" python -c '$(STORE)' $$path || exit; done
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
