@@ -141,6 +141,12 @@ TWO_FACTORS = "sample,u,v\ns1,0,a\ns2,0,b\ns3,0.22,a\ns4,0.22,b\n"
             "--sample-column",
             {"sample_column": "sample"},
         ),
+        (
+            CLEAN.replace("\n", "\ngene,s1,s2,s3,s4\n", 1),
+            None,
+            "second header.*--ignore-rows 2",
+            {"ignore_rows": (range(2, 3),)},
+        ),
         (CLEAN + "end,1\n", None, "Row 6 has 2 cells.*--ignore-rows 6", {"ignore_rows": (range(6, 7),)}),
     ],
 )

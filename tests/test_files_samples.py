@@ -11,6 +11,7 @@ from umbrella_jax._files import ReadOptions, read_samples
 SAMPLES = {"café": [1.5, 2.25, 1234.5], "mid": [-3.1, 4.0, 5.125], "high": [2.2, 0.7]}
 LONG = "dose,weight\n" + "".join(f"{label},{x}\n" for label, values in SAMPLES.items() for x in values)
 WIDE = "café,mid,high\n1.5,-3.1,2.2\n2.25,4,0.7\n1234.5,5.125,\n"
+ROWS = "dose,rep1,rep2,rep3\ncafé,1.5,2.25,1234.5\nmid,-3.1,4,5.125\nhigh,2.2,0.7,\n"
 
 
 @pytest.fixture
@@ -80,7 +81,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("clean", [LONG, WIDE], ids=["long", "wide"])
+@pytest.mark.parametrize("clean", [LONG, WIDE, ROWS], ids=["long", "wide", "rows"])
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_result(read, clean, form):
     result = read(FORMS[form](clean))
@@ -121,6 +122,9 @@ def test_a_data_frames_index_is_not_data(read, tmp_path, clean, settings):
         ("mouse,a,b,c\n1,5,6,7\n2,8,9,3\n", {"a": [5, 8], "b": [6, 9], "c": [7, 3]}),
         ("0,10,100\n1.5,2.5,3.5\n4.5,5.5,6.5\n", {"0": [1.5, 4.5], "10": [2.5, 5.5], "100": [3.5, 6.5]}),
         ("a,b,c,Notes\n1,2,3,\n4,5,6,late\n", {"a": [1, 4], "b": [2, 5], "c": [3, 6]}),
+        ("dose,r1,r2\n0,5,6\n10,7,8\n0,9\n", {"0": [5, 6, 9], "10": [7, 8]}),
+        (",Rep1,Rep2\nControl,5,6\nlow,7,8\n", {"Control": [5, 6], "low": [7, 8]}),
+        ("Cage,0,10\n101,1.5,2\n104,3,4\n", {"0": [1.5, 3], "10": [2, 4]}),
         ("a,a,b,b\n1,2,3,4\n5,6,7,8\n", {"a": [1, 5, 2, 6], "b": [3, 7, 4, 8]}),
         ("My long title here\n  g    y\n  a  1.5\n  b   12\n  b    3\n", {"a": [1.5], "b": [12, 3]}),
     ],
@@ -175,6 +179,42 @@ A_AND_B = {"a": [1, 2], "b": [3]}
             {"1000": [1.5, 2], "2": [3, 4]},
         ),
         ("g\ty\na\t1.500\nb\t7\n", "Row 2, column 2.*--decimal", {"decimal": ","}, {"a": [1500], "b": [7]}),
+        ("dose,u,v\n1,5,6\n2,7,8\n", "--layout rows", {"layout": "rows"}, AS_LONG),
+        ("kind,r1,r2\na,1,2\nb,3,\n", "--layout rows", {"layout": "rows"}, A_AND_B),
+        ("dose,1,2,3\na,1,2,\nb,3,,\n", "--header-row|--layout rows", {"layout": "rows"}, A_AND_B),
+        ("a,1.5,0.5\nb,3,2\n", "--header-row", {"layout": "rows"}, {"a": [1.5, 0.5], "b": [3, 2]}),
+        (
+            "dose,r1,r2,Mean\n1,5,6,5.5\n2,7,8,7.5\n",
+            "--ignore-columns 'Mean'",
+            {"ignore_columns": ("Mean",)},
+            AS_LONG,
+        ),
+        (
+            "Pen,1,2\n31,5,7\n17,6,8\n",
+            "--ignore-columns 'Pen'",
+            {"ignore_columns": ("Pen",), "header_row": 1, "layout": "wide"},
+            AS_LONG,
+        ),
+        (
+            "animal,control,b\nx,1,3\ny,2,\nMean weight,1.5,3\nCV (%),9,0\n",
+            "--ignore-rows 4,5",
+            {"ignore_rows": (range(4, 6),)},
+            {"control": [1, 2], "b": [3]},
+        ),
+        (
+            "a,b,c\n0,1,10\n1.5,2.5,3.5\n",
+            "--ignore-rows 2",
+            {"ignore_rows": (range(2, 3),)},
+            {"a": [1.5], "b": [2.5], "c": [3.5]},
+        ),
+        (
+            "g,y\na,1\na,2\nb,3\n\ng,y\na,70\nb,80\n",
+            "--ignore-rows 6-8",
+            {"ignore_rows": (range(6, 9),)},
+            A_AND_B,
+        ),
+        ("g,y\na,1\n\ng,y\na,2\nb,3\n", "--ignore-rows 4 to pool", {"ignore_rows": (range(4, 5),)}, A_AND_B),
+        ("gene,a,a,b\ng1,1,2,3\n", "`screen`.*--layout wide", {"layout": "wide"}, A_AND_B),
         ("g:y\na:1\na:2\nb:3\n", "--delimiter", {"delimiter": ":"}, A_AND_B),
         (
             "g,y\nŤ,1\nb,3\n".encode("cp1250"),
@@ -209,6 +249,9 @@ def test_the_flag_in_the_message_settles_the_file(read, content, message, option
         ("g,y,note\n\na,oops\na,2\nb,3\n", {"value": "y", "group": "g"}, "Row 3, column 2.*'oops'"),
         ("g,y\né,1\n".encode() + "é,2\nb,3\n".encode("cp1252"), {}, "Row 3 is not UTF-8"),
         ("g,y\n\x1b[32ma,1\nb,2\n", {}, "Row 2, column 1.*control characters"),
+        ("control,a,b,c\n1,2,3,dead\n4,5,6,dead\n", {}, "Row 2, column 4.*'dead'"),
+        ("g,y\na,1\na,ND\nb,3\n", {}, "biases the test"),
+        ("day,control,a,b\n3,2,3,5\n7,5,6,9\n", {}, "more than one way"),
         ("g,y\na,1e999\nb,2\n", {}, "too large"),
         ('g,y,note\na,1,"oops\nb,2,\nb,3,\n', {}, "Row 2 opens a quotation mark"),
         ('g,y,note\na,1,"\na,2,"\nb,3,\n', {}, "Row 2 opens a quotation mark"),
@@ -267,3 +310,9 @@ def test_notes_say_what_was_inferred(read):
 
 def test_a_comment_may_span_lines(read):
     assert by_group(read('g,y,note\na,1,"late,\nwet"\na,2,\nb,3,\n', group="g")) == A_AND_B
+
+
+def test_columns_out_of_dose_order_are_kept_with_a_note(read):
+    result = read("0 uM,10 uM,3 uM\n4,2,3\n1,5,6\n")
+    assert result.order == ("0 uM", "10 uM", "3 uM")
+    assert "'0 uM', '3 uM', '10 uM'; see --order" in result.notes[-1]

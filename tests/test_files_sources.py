@@ -54,6 +54,15 @@ def test_a_matrix_and_its_sample_sheet_can_be_workbooks(workbook, tmp_path):
     assert (result.features, result.groups, result.n_missing) == (["a", "7157", "c"], ["0", "5"], 2)
 
 
+def test_a_matrix_and_its_sample_sheet_can_share_a_workbook(workbook, run_command):
+    path = workbook(counts=[["gene", "s", "t"], ["a", 1, 2]], samples=[["id", "dose"], ["t", 5], ["s", 0]])
+    flags = "screen", path, "--sheet", "counts", "--samples", path
+    assert "Choose one with --samples-sheet" in run_command(*flags)[2]
+    assert run_command(*flags, "--samples-sheet", "samples")[0] == 0
+    options = ReadOptions(sheet="counts", samples=path, samples_sheet="samples")
+    assert read_matrix(path, options).groups == ["0", "5"]
+
+
 def test_several_tables_need_a_sheet(workbook):
     path = workbook(pilot=ROWS[:3], main=ROWS)
     with pytest.raises(ValueError, match=r"'pilot', 'main'.*--sheet"):

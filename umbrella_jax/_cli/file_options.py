@@ -24,6 +24,7 @@ def add_file_options(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
     ).add_argument
     if matrix:
         add("--samples", metavar="FILE", help="sample sheet with a row for each column name and its group")
+        add("--samples-sheet", metavar="NAME", help="its tab in a workbook, which may be the matrix's own")
         add("--group", metavar="COL", help="the sample sheet's column of groups, such as dose")
         add("--sample-column", metavar="COL", help="the sample sheet's column of sample names")
         add(
@@ -37,8 +38,9 @@ def add_file_options(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
         add("--group", metavar="COL", help="the column of groups, in a long file")
         add(
             "--layout",
-            choices=("long", "wide"),
-            help="long: a row per measurement, with its group; wide: a column per group",
+            choices=("long", "wide", "rows"),
+            help="long: a row per measurement, with its group; wide: a column per group; rows: a row per "
+            "group, its label first",
         )
     add(
         "--order",

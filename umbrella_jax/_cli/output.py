@@ -24,7 +24,7 @@ def check_destinations(args: argparse.Namespace) -> None:
     for flag, path in named.items():
         if path is None or path == "-":
             continue
-        if (other := taken.setdefault(os.path.realpath(path), flag)) != flag:
+        if (other := taken.setdefault(os.path.realpath(path), flag)) != flag and flag != "samples":
             raise ValueError(
                 f"--{flag} {path} is also the {'input' if other == 'file' else other} file. Name another."
             )

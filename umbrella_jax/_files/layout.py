@@ -1,17 +1,19 @@
-"""Whether a file of samples has a header, and whether it is long or has a column per group."""
+"""Whether a file of samples has a header, and whether it is long or has a column or a row per group."""
 
 from __future__ import annotations
 
 from itertools import pairwise
 
+from .._inputs.dose_order import names_control
 from .messages import listed
 from .names import (
     are_distinct,
     are_row_numbers,
-    names_control,
+    name_replicates,
     names_groups,
     names_identifiers,
     names_remarks,
+    names_summary_row,
     repeat_like_labels,
 )
 from .numbers import is_measurement, is_number, value_of
@@ -36,6 +38,10 @@ def starts_with_header(table: Table, options: ReadOptions) -> bool:
         return True
     if options.layout == "long" or options.value is not None or options.group is not None:
         return False
+    if options.layout == "rows":
+        is_named = names_groups(first[0]) or not first[0]
+        if is_named or not are_row_numbers(first[1:]):
+            return is_named
     leftmost = min(below)
     is_index = are_distinct(below[leftmost]) and (
         are_row_numbers(below[leftmost]) or not table.holds_numbers(below[leftmost])
@@ -47,7 +53,7 @@ def starts_with_header(table: Table, options: ReadOptions) -> bool:
     doses = {c: first[c] for c in below if c not in words}
     if options.order is not None and set(map(value_of, options.order)) == set(map(value_of, doses.values())):
         return True
-    if _look_like_doses(list(doses.values()), [below[c] for c in doses]):
+    if look_like_doses(list(doses.values()), [below[c] for c in doses]):
         table.notes.append(
             f"Took the numbers in row {number} as doses; pass --header-row 0 if they are data."
         )
@@ -58,7 +64,7 @@ def starts_with_header(table: Table, options: ReadOptions) -> bool:
     )
 
 
-def _look_like_doses(first: list[str], columns: list[list[str]]) -> bool:
+def look_like_doses(first: list[str], columns: list[list[str]]) -> bool:
     """Whether a row of rising numbers is plainly of another kind than the numbers below it."""
     doses = [value for value in map(value_of, first) if value is not None]
     if len(doses) < max(3, len(first)) or any(a > b for a, b in pairwise(doses)) or doses[0] == doses[-1]:
@@ -71,6 +77,26 @@ def _look_like_doses(first: list[str], columns: list[list[str]]) -> bool:
     if doses[0] == 0:
         return fractional or min(below[0]) >= 5
     return fractional and all(dose.is_integer() for dose in doses)
+
+
+def has_row_per_group(table: Table, columns: Columns, options: ReadOptions) -> bool:
+    """Whether the first column names the groups and the others hold their replicates."""
+    kept = [c for c in columns if not names_remarks(table.names[c])]
+    if options.layout or options.value is not None or options.group is not None or len(kept) < 3:
+        return options.layout == "rows" and len(kept) > 1
+    name, labels, others = table.names[kept[0]], columns[kept[0]], kept[1:]
+    if not all(table.holds_numbers(columns[c]) for c in others):
+        return False
+    seem_groups = names_groups(name) or any(map(names_control, labels))
+    seem_replicates = name_replicates(
+        [table.names[c] for c in others if not names_summary_row(table.names[c])]
+    )
+    if seem_groups and seem_replicates and not names_identifiers(name):
+        return True
+    only_rows_are_named = not table.header_row and not table.holds_numbers(labels)
+    if seem_replicates or (are_distinct(labels) and (seem_groups or only_rows_are_named)):
+        raise _ask(table, columns, long_form=False)
+    return False
 
 
 def choose_columns(table: Table, columns: Columns, options: ReadOptions) -> tuple[int | None, list[int]]:
@@ -157,7 +183,8 @@ def _is_wide(table: Table, columns: Columns, rest: list[int], numeric: set[int])
     if all(map(is_number, names)):
         return True
     if not numeric.issuperset(rest):
-        return False
+        # Text that fills one of several groups, such as "dead", is best reported at its cell.
+        return len(rest) > 3 and len(set(rest) - numeric) == 1 and any(map(names_control, names))
     # A last row without its value looks ragged too, so it takes more than that to rule out long form.
     lengths = [max((i for i, cell in enumerate(columns[c], 1) if cell), default=0) for c in rest]
     variety = [len(set(filter(None, columns[c]))) for c in rest]
@@ -174,7 +201,10 @@ def _is_wide(table: Table, columns: Columns, rest: list[int], numeric: set[int])
 
 def _ask(table: Table, columns: Columns, long_form: bool) -> ValueError:
     names = listed(table.names[c] or str(c + 1) for c in columns)
-    wide = " If each column is a group, pass --layout wide, and --ignore-columns for any that is not."
+    wide = (
+        " If each column is a group, pass --layout wide, and --ignore-columns for any that is not. "
+        "If each row is a group, pass --layout rows."
+    )
     return ValueError(
         f"The columns {names} can be read in more than one way. Name the column of measurements with "
         f"--value and the column of groups with --group.{'' if long_form else wide}"

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .matrix_header import MatrixColumns, choose_matrix_columns, groups_from_header, groups_from_sheet
-from .messages import naming_file, quoted
+from .messages import listed, naming_file, quoted
 from .names import names_summary
+from .numbers import is_measurement
 from .options import FilePath, ReadOptions
 from .sample_sheet import read_sample_sheet
 from .source import MEBIBYTE
@@ -40,9 +41,9 @@ class MatrixFile:
 def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFile:
     """Read a file for a screen. The groups come from its header, a sample sheet or `column_groups`."""
     options = options or ReadOptions()
-    if options.samples is None and (options.group is not None or options.sample_column is not None):
+    if options.samples is None and any([options.group, options.sample_column, options.samples_sheet]):
         raise ValueError(
-            "--group and --sample-column name columns of a sample sheet. Give it with --samples."
+            "--group, --sample-column and --samples-sheet describe a sample sheet. Give it with --samples."
         )
     if options.samples is not None and options.header_row == 0:
         raise ValueError("--samples matches columns by name, so it cannot be used with --header-row 0.")
@@ -63,10 +64,19 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
             groups, order = groups_from_header(table, columns.samples, options)
         else:
             groups, order = groups_from_sheet(table, columns.samples, sheet, options)
+        _refuse_second_header(table, columns.samples)
         values, features = _read_body(table, columns)
     if names_summary(features[-1]):
         table.notes.append(f"The last row, {quoted(features[-1])}, was read as a feature; see --ignore-rows.")
     return MatrixFile(values, features, groups, order, int(np.isnan(values).sum()), tuple(table.notes))
+
+
+def _refuse_second_header(table: Table, samples: list[int]) -> None:
+    row, cells = table.preview[0][0], [table.preview_column(c)[0] for c in samples]
+    if not any(is_measurement(cell) or table.numbers.is_missing(cell) for cell in cells):
+        raise ValueError(
+            f"Row {row} ({listed(cells, 6)}) looks like a second header. Pass --ignore-rows {row}."
+        )
 
 
 def _read_body(table: Table, columns: MatrixColumns) -> tuple[NDArray[np.float64], list[str]]:

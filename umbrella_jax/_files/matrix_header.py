@@ -121,7 +121,8 @@ def _refuse_names_that_are_not_groups(
     if 2 * len(alone) > len(names):
         raise ValueError(
             f"The names in row {row} ({listed(names, 6)}) mostly occur once, so they seem not to be groups. "
-            f"{_GIVE_GROUPS} If each column is a group of its own, list the names in --order."
+            f"{_GIVE_GROUPS} If each column is a group of its own, list the names in --order. "
+            "If they name features, transpose the table: features must be in rows."
         )
     for column in alone:
         if not is_number(table.names[column]):

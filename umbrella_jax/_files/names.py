@@ -15,15 +15,24 @@ _GROUP = re.compile(
 )
 _IDENTIFIER = re.compile(
     r"(?:.*[ _.])?id|#|no\.?|nr\.?|index|unnamed: 0|\.\.\.1|row\.?names"
-    r"|(?:row|obs|observation|case|subject|sample|animal|mouse|rat|patient|participant|rep|replicate)"
+    r"|(?:row|obs|observation|case|subject|sample|animal|mouse|rat|patient|participant|rep|replicate"
+    r"|cage|tank|plate|well)"
     r"[ _.]?(?:id|no\.?|nr\.?|number|name|#)?",
     re.IGNORECASE,
+)
+_REPLICATE = re.compile(
+    r"(?:r|rep|replicate|animal|mouse|rat|subject|plate|well|trial|run)[ _.#-]*\d+", re.IGNORECASE
 )
 _FEATURE = re.compile(r"gene|probe|feature|protein|metabolite|transcript|entrez|name$|id$", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|sd|stdev|std|sem)[.:]?", re.IGNORECASE
 )
-_CONTROL = re.compile(r"control|ctrl|placebo|vehicle|baseline|untreated|sham", re.IGNORECASE)
+# Wider than `_SUMMARY`, for the names of rows, which unlike groups are never called "max" or "mean dose".
+_SUMMARY_ROW = re.compile(
+    r"%?\s*(?:(?:grand |sub)?totals?|sum|(?:geo)?mean|average|avg|median|s\.?d|st\.? ?dev|std|s\.?e\.?m?"
+    r"|standard|variance|cv|rsd|min(?:imum)?|max(?:imum)?|count)\b.*",
+    re.IGNORECASE,
+)
 
 
 def names_groups(name: str) -> bool:
@@ -46,8 +55,12 @@ def names_summary(name: str) -> bool:
     return bool(_SUMMARY.fullmatch(name))
 
 
-def names_control(name: str) -> bool:
-    return bool(_CONTROL.fullmatch(name))
+def names_summary_row(name: str) -> bool:
+    return bool(_SUMMARY_ROW.fullmatch(name))
+
+
+def name_replicates(names: Sequence[str]) -> bool:
+    return len(names) > 1 and all(map(_REPLICATE.fullmatch, names))
 
 
 def are_distinct(cells: Sequence[str]) -> bool:

@@ -35,7 +35,10 @@ _GROUPED = {
     for mark, other in _OTHER_MARK.items()
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_FAILED_MEASUREMENT = re.compile(r"[<>\u2264\u2265~]=?\s*-?[\d.,]+|#[A-Z/0]+[!?]|n\.?d\.?|b[dl][lq]", re.I)
+_BELOW_LIMIT = re.compile(r"n\.?d\.?|b[dl][lq]", re.I)
+_FAILED_MEASUREMENT = re.compile(
+    rf"[<>\u2264\u2265~]=?\s*-?[\d.,]+|#[A-Z/0]+[!?]|{_BELOW_LIMIT.pattern}", re.I
+)
 
 
 def _tidy(cell: str) -> str:
@@ -196,7 +199,7 @@ class NumberReader:
             problem = "cannot be read. Open the workbook in a spreadsheet and save it."
         else:
             problem = f"is not a number. Correct it, or drop such cells with --na {quoted(cell.strip())}."
-            if text[0] in "<>\u2264\u2265":
+            if text[0] in "<>\u2264\u2265" or _BELOW_LIMIT.fullmatch(text):
                 problem += (
                     " Dropping values beyond a limit biases the test: better to give them all one number "
                     "beyond that limit, so that they tie."

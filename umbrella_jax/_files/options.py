@@ -22,6 +22,7 @@ class ReadOptions:
     order: tuple[str, ...] | None = None
     layout: str | None = None
     samples: FilePath | None = None
+    samples_sheet: str | None = None
     sample_column: str | None = None
     column_groups: tuple[str, ...] | None = None
     header_row: int | None = None
@@ -35,7 +36,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.layout is not None:
-            check_choice("--layout", self.layout, ("long", "wide"))
+            check_choice("--layout", self.layout, ("long", "wide", "rows"))
         if self.decimal is not None:
             check_choice("--decimal", self.decimal, (".", ","))
         if self.header_row is not None:
@@ -44,7 +45,9 @@ class ReadOptions:
             raise ValueError(
                 f"--delimiter {self.delimiter!r} must be comma, semicolon, tab, space or one character."
             )
-        if self.layout == "wide" and (self.value is not None or self.group is not None):
-            raise ValueError("--value and --group describe a long file. Drop them, or drop --layout wide.")
+        if self.layout in ("wide", "rows") and (self.value is not None or self.group is not None):
+            raise ValueError(
+                f"--value and --group describe a long file. Drop them, or drop --layout {self.layout}."
+            )
         if self.samples is not None and self.column_groups is not None:
             raise ValueError("--samples and --column-groups both give the groups. Pass only one of them.")

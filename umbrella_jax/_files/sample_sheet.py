@@ -12,9 +12,10 @@ from .names import names_groups, repeat_like_labels
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
 from .table import Table, open_table
+from .workbook import MAX_WORKBOOK_BYTES
 
 MAX_SAMPLE_SHEET_BYTES = 16 * MEBIBYTE
-_FLAGS_ELSEWHERE = " (Of the flags, only --group, --sample-column and --decimal apply to a sample sheet.)"
+_FLAGS_ELSEWHERE = " (A sample sheet takes only --group, --sample-column, --samples-sheet and --decimal.)"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def read_sample_sheet(
 ) -> SampleSheet:
     with naming_file(path, _FLAGS_ELSEWHERE):
         own_notes: list[str] = []
-        table = open_table(path, ReadOptions(decimal=options.decimal), MAX_SAMPLE_SHEET_BYTES, own_notes)
+        table = _open(path, options, own_notes)
         # The matrix's first name heads its features, and may well be "id" in both files.
         first = table.preview[0][1]
         if set(first) & (set(names[1:]) - {""}) and not any(map(names_groups, first)):
@@ -62,6 +63,17 @@ def read_sample_sheet(
     if any(name not in (None, cell) for cell, name in zip(columns[sample], matches[sample])):
         notes.append("Some sample names were matched regardless of case and punctuation.")
     return SampleSheet(table, group, entries)
+
+
+def _open(path: FilePath, options: ReadOptions, notes: list[str]) -> Table:
+    # A workbook that also holds the matrix is as large as one.
+    limit = MAX_WORKBOOK_BYTES if options.samples_sheet else MAX_SAMPLE_SHEET_BYTES
+    try:
+        return open_table(
+            path, ReadOptions(decimal=options.decimal, sheet=options.samples_sheet), limit, notes
+        )
+    except ValueError as error:
+        raise ValueError(str(error).replace("--sheet", "--samples-sheet")) from error
 
 
 def _match(cells: list[str], names: Sequence[str]) -> list[str | None]:

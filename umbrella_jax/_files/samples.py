@@ -1,10 +1,9 @@
-"""One response in several groups, from a long file or one with a column per group."""
+"""One response in several groups, from a long file or one with a column or a row per group."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import compress, pairwise
 from typing import Any
@@ -13,14 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import check_group_count, check_total
+from .._inputs.dose_order import likelier_order
 from .labels import is_missing_label, resolve_labels
-from .layout import Columns, choose_columns, starts_with_header
+from .layout import Columns, choose_columns, has_row_per_group, starts_with_header
 from .messages import listed, naming_file, quoted
-from .names import names_remarks, names_summary
+from .names import names_remarks
 from .numbers import NumberReader, is_measurement
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
-from .table import Table, open_table
+from .strays import (
+    refuse_other_columns,
+    refuse_other_rows,
+    refuse_second_table,
+    refuse_summary_columns,
+    refuse_summary_groups,
+)
+from .table import Table, extent, open_table
 
 MAX_SAMPLE_BYTES = 128 * MEBIBYTE
 
@@ -34,6 +41,9 @@ class SampleFile:
     order: tuple[str, ...] | None
     n_missing: int
     notes: tuple[str, ...]
+    # The headers of the groups and of the values, where the file has them.
+    group_name: str = ""
+    value_name: str = ""
 
 
 def read_samples(path: FilePath, options: ReadOptions | None = None) -> SampleFile:
@@ -47,6 +57,9 @@ def read_samples(path: FilePath, options: ReadOptions | None = None) -> SampleFi
             table.take_no_header()
             table.notes.append("There is no header, so the columns are numbered from 1.")
         rows, columns = _read_columns(table, options)
+        refuse_second_table(table, rows, options)
+        if has_row_per_group(table, columns, options):
+            return _read_row_per_group(table, rows, columns, options)
         group, values = choose_columns(table, columns, options)
         if group is None:
             return _read_wide(table, rows, columns, values, options)
@@ -104,28 +117,39 @@ def _read_long(
         list(compress(labels, kept)),
         list(compress(cells, kept)),
     )
-    _refuse_summary_rows(table, rows, labels, group, options.order or ())
+    refuse_summary_groups(table, rows, labels, group, options.order or ())
     groups, order = resolve_labels(
         labels, lambda i: table.place(rows[i], group), options.order, table.numbers, table.notes
     )
     if options.value is None or options.group is None:
         table.notes.append(f"Values are from {table.describe(value)}, groups from {table.describe(group)}.")
-    return _without_missing(table, values[kept], cells, groups, order, n_unlabelled, "--ignore-rows")
+    file = _without_missing(table, values[kept], cells, groups, order, n_unlabelled, "--ignore-rows")
+    return replace(file, group_name=table.names[group], value_name=table.names[value])
+
+
+def _read_row_per_group(table: Table, rows: list[int], columns: Columns, options: ReadOptions) -> SampleFile:
+    group, *replicates = (c for c in columns if not names_remarks(table.names[c]))
+    refuse_summary_columns(table, replicates)
+    refuse_summary_groups(table, rows, columns[group], group, options.order or ())
+    labels, order = resolve_labels(
+        columns[group], lambda i: table.place(rows[i], group), options.order, table.numbers, table.notes
+    )
+    # Blanks after a row's last value only make the file rectangular.
+    lengths = [extent([columns[c][i] for c in replicates]) for i in range(len(rows))]
+    places = [(i, c) for i, length in enumerate(lengths) for c in replicates[: max(1, length)]]
+    cells = [columns[c][i] for i, c in places]
+    values = table.numbers.read(cells, lambda i: table.place(rows[places[i][0]], places[i][1]), labels)
+    table.notes.append(f"Each row is a group, named in {table.describe(group)}.")
+    file = _without_missing(table, values, cells, [labels[i] for i, _ in places], order, 0, "--ignore-rows")
+    return replace(file, group_name=table.names[group])
 
 
 def _read_wide(
     table: Table, rows: list[int], columns: Columns, chosen: list[int], options: ReadOptions
 ) -> SampleFile:
-    for column in columns.keys() - chosen:
-        if not names_remarks(table.names[column]):
-            _refuse_summary_rows(table, rows, columns[column], column, ())
     names = [table.names[c] if table.header_row else str(c + 1) for c in chosen]
-    for column, name in zip(chosen, names):
-        if names_summary(name) and name.casefold() != "average" and name not in (options.order or ()):
-            raise ValueError(
-                f"The name of {table.describe(column)} suggests a summary of the others. "
-                f"Pass --ignore-columns {quoted(name)}, or list it in --order if it is a group."
-            )
+    refuse_other_rows(table, rows, columns, chosen, options)
+    refuse_other_columns(table, columns, chosen, options)
     check_group_count(min(len(names), 2))
     # Blanks below a column's last value only make the file rectangular.
     lengths = [max((i for i, cell in enumerate(columns[c], 1) if cell), default=0) for c in chosen]
@@ -146,6 +170,8 @@ def _read_wide(
     )
     in_file_order = tuple(dict.fromkeys(labels))
     table.notes.append(f"Each column is a group: {listed(in_file_order)}.")
+    if order is None and (likelier := likelier_order(in_file_order)):
+        table.notes.append(f"The columns' order is kept, but by dose it is {listed(likelier)}; see --order.")
     if len(in_file_order) < len(labels):
         table.notes.append("Columns of the same name were pooled.")
     after_gaps = [later for earlier, later in pairwise(rows) if later > earlier + 1]
@@ -156,20 +182,6 @@ def _read_wide(
         )
     groups = [label for label, length in zip(labels, lengths) for _ in range(length)]
     return _without_missing(table, values, cells, groups, order or in_file_order, 0, "--ignore-columns")
-
-
-def _refuse_summary_rows(
-    table: Table, rows: list[int], labels: list[str], column: int, groups: Sequence[str]
-) -> None:
-    for label in dict.fromkeys(labels):
-        # "average" is also the name of a level, but then it has several rows.
-        is_level = label in groups or (label.casefold() == "average" and labels.count(label) > 1)
-        if names_summary(label) and not is_level:
-            row = rows[labels.index(label)]
-            raise ValueError(
-                f"{table.place(row, column)}: {quoted(label)} looks like a summary of other rows. "
-                f"Pass --ignore-rows {row}, or list it in --order if it is a group."
-            )
 
 
 def _without_missing(

@@ -32,6 +32,7 @@ class Table:
     notes: list[str]
     names: list[str] = field(default_factory=list)
     header_row: int | None = None
+    repeated_headers: list[int] = field(default_factory=list)
 
     def take_header(self) -> None:
         (self.header_row, self.names), *self.preview = self.preview
@@ -73,6 +74,7 @@ class Table:
                     raise self._width_error(number, cells)
                 cells = cells[:width] + [""] * (width - len(cells))
             if worded and cells == self.names:
+                self.repeated_headers.append(number)
                 self.notes.append(f"Skipped row {number}, which repeats the header.")
             else:
                 yield number, cells
@@ -225,7 +227,8 @@ def _count_titles(table: Table) -> int:
     start = 0
     for index in range(1, last):
         # More than one row with numbers above the gap could be a table of its own.
-        if rows[index][0] > rows[index - 1][0] + 1 and sum(numeric[:index]) <= 1 and is_worded_header(index):
+        is_set_off = rows[index][0] > rows[index - 1][0] + 1 and rows[index][1] != rows[0][1]
+        if is_set_off and sum(numeric[:index]) <= 1 and is_worded_header(index):
             start = index
             break
     return next((index for index in range(start, last) if not is_title(index)), start)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_number, check_group_count, label_index, plain
+from .._checks import as_number, check_group_count, label_index, plain, warn
+from .dose_order import likelier_order
 from .frames import as_series, ordered_categories, series_entries
 
 UNLABELLED = -1
@@ -35,6 +36,11 @@ def group_indices(groups: Any, order: Any, *, order_matters: bool) -> tuple[np.n
             raise ValueError(
                 f"The rows mix the groups {labels}, so their order is not known, and the test depends on it. "
                 "Pass `order=` with the labels from first to last."
+            )
+        if order_matters and (likelier := likelier_order(labels)):
+            warn(
+                f"The groups are tested in the order in which they appear, {labels}, but by dose they run "
+                f"{likelier}. Pass `order=` with the one that you mean."
             )
         ranking = list(range(len(labels)))
     return np.append(np.argsort(ranking), UNLABELLED)[codes], tuple(labels[g] for g in ranking)
