@@ -84,6 +84,26 @@ def test_options_reach_the_statistics_that_have_them(run_command):
     assert json.loads(run_command("test", WECHSLER, *flags)[1])["statistic"] == pytest.approx(2.391701924)
 
 
+def test_each_statistic_can_have_options_of_its_own(run_command):
+    flags = "--statistic", "goyal-kumar c=2", "--statistic", "goyal-kumar", "--option", "d=2", "--json"
+    combined = json.loads(run_command("test", WECHSLER, *flags)[1])
+    assert combined["test"] == "MaxOf(GoyalKumar(c=2, d=2), GoyalKumar(d=2))"
+
+
+def test_plots_show_the_files_names_and_the_critical_values(run_command, tmp_path):
+    (path := tmp_path / "data.csv").write_text("Dose (mg),Cost $x^$\n0,1\n0,2\n5,3\n5,4\n")
+    run_command("test", path, "--plot", plot := tmp_path / "plot.svg")
+    assert "Dose (mg)" in plot.read_text() and "Cost $x^$" in plot.read_text()
+    run_command("critical-value", "--sizes", "3,3,3,3,3", "--peak", "2", "--plot", plot)
+    assert "41 at alpha = 0.05" in plot.read_text()
+
+
+def test_the_example_matrix_has_discoveries(run_command):
+    table = pd.read_csv(io.StringIO(run_command("screen", ROOT / "examples" / "counts.csv")[1]))
+    is_found = table.groupby(table.feature.str.startswith("flat")).qvalue.apply(lambda q: (q <= 0.05).mean())
+    assert is_found[False] > 0.8 and is_found[True] < 0.03
+
+
 def test_a_warning_is_one_line(run_command):
     status, _, err = run_command("test", WECHSLER, "--statistic", "goyal-kumar", "--method", "asymptotic")
     assert status == 0
@@ -171,7 +191,14 @@ def test_sample_size(run_command):
         (("power", WECHSLER), "not valid TOML"),
         (("critical-value", "--sizes", "3"), "two groups"),
         (("critical-value", "--sizes", "3,3", "--alpha", "5"), "between 0 and 1"),
+        (("test", WECHSLER, "--statistic", "shan", "--statistic", "Shan"), "given twice"),
+        (
+            ("test", WECHSLER, "--statistic", "goyal-kumar", "--option", "c=2", "--option", "c=3"),
+            "two values",
+        ),
         (("sample-size",), "--locations"),
+        (("sample-size", "--locations", "0,1,0", "--scales", "1,2"), "--locations has 3, --scales has 2"),
+        (("sample-size", "--locations", "0,1", "--distribution", "lognormal"), "scipy.lognorm"),
         (("sample-size", "--locations", "1,1,1"), "cannot be reached"),
         (("reproduce", "nobody1999"), "nobody1999"),
     ],

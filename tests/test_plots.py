@@ -111,8 +111,15 @@ def test_constant_and_infinite_data_are_drawn(groups):
     assert curves.lines[2].get_ydata()[0] == np.mean(np.isneginf(groups[1]))
 
 
-def test_twelve_long_labels_stay_distinct_and_inside_the_figure(ax):
-    groups = {f"Tetrachloroethylene in corn oil by gavage, {g} mg/kg": np.arange(2000) + g for g in range(12)}
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Tetrachloroethylene in corn oil by gavage, {} mg/kg",
+        "Ethinylestradiol, pure {} ng/L in 0.01% methanol",
+    ],
+)
+def test_twelve_long_labels_stay_distinct_and_inside_the_figure(ax, label):
+    groups = {label.format(g): np.arange(2000) + g for g in range(12)}
     plots.groups(groups, ax=ax).figure.draw_without_rendering()
     assert len({label.get_text() for label in ax.get_xticklabels()}) == 12
     assert all(ax.figure.bbox.contains(*label.get_window_extent().min) for label in ax.get_xticklabels())

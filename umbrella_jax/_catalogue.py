@@ -75,7 +75,17 @@ def make_distribution(name: Any, parameters: Mapping[str, Any]) -> Any:
         signature = inspect.signature(build).parameters
         known, needed = list(signature), [key for key, p in signature.items() if p.default is p.empty]
     else:
-        check_known("distribution", key, [*map(_normalised, PROFILES), *DISTRIBUTIONS, "scipy.NAME"])
+        known = [*map(_normalised, PROFILES), *DISTRIBUTIONS]
+        if key not in known:
+            raise ValueError(
+                f"Unknown distribution {key!r}. Use one of: {', '.join(known)}; or one of scipy.stats, "
+                f"such as {_closest_in_scipy(key)!r}."
+            )
+        if parameters:
+            raise ValueError(
+                f"Unknown parameter of {name} {next(iter(parameters))!r}. It has none: the locations and "
+                "the scales shift and stretch it."
+            )
         build, known, needed = lambda: key.replace("-", "_"), [], []
     for parameter in parameters:
         check_known(f"parameter of {name}", parameter, known)
@@ -96,6 +106,14 @@ def _statistic_class(name: Any) -> Any:
     from . import _statistics
 
     return getattr(_statistics, STATISTICS[statistic_name(name)])
+
+
+def _closest_in_scipy(name: str) -> str:
+    import scipy.stats
+
+    kinds = scipy.stats.rv_continuous | scipy.stats.rv_discrete
+    families = [key for key, value in vars(scipy.stats).items() if isinstance(value, kinds)]
+    return "scipy." + next(iter(difflib.get_close_matches(name, families, n=1, cutoff=0.7)), "gamma")
 
 
 def _normalised(name: Any) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from argparse import Namespace
 from typing import Any
 
 from .._catalogue import check_known, make_distribution, make_statistic, statistic_options
-from .._output import jsonable, listed
+from .._output import jsonable, listed, printable
 from .._statistics import MaxOf, Statistic
 from .file_options import read_options
 from .output import check_destinations, emit, note
@@ -38,13 +39,17 @@ def test(args: Namespace) -> None:
         further["pairwise"] = pairwise(
             file.values, control=args.control, **options | {"order": result.labels}
         )
+
+    def draw(plots: Any, ax: Any) -> None:
+        plots.groups(file.values, result, peak=further.get("locate_peak"), groups=file.groups, ax=ax)
+        for label, name in ((ax.xaxis.label, file.group_name), (ax.yaxis.label, file.value_name)):
+            label.set(text=printable(name)[:60] or label.get_text(), parse_math=False)
+
     emit(
         args,
         lambda: "\n\n".join(map(repr, [result, *further.values()])),
         lambda: result.to_dict() | {name: analysis.to_dict() for name, analysis in further.items()},
-        draw=lambda plots, ax: plots.groups(
-            file.values, result, peak=further.get("locate_peak"), groups=file.groups, ax=ax
-        ),
+        draw=draw,
     )
 
 
@@ -110,11 +115,19 @@ def critical_value(args: Namespace) -> None:
         for alpha, critical in zip(args.alpha, map(null.critical_value, args.alpha))
     ]
     heading = f"{null.test} for sizes {listed(null.sizes)} ({null.method})"
+
+    def draw(plots: Any, ax: Any) -> None:
+        plots.null_distribution(null, ax=ax)
+        for rank, row in enumerate(row for row in rows if math.isfinite(row["critical_value"])):
+            label = f"{row['critical_value']:.5g} at alpha = {row['alpha']:g}"
+            ax.axvline(row["critical_value"], color=f"C{rank}", linestyle="--", linewidth=1.2, label=label)
+            ax.legend(title="Critical values")
+
     emit(
         args,
         lambda: "\n  ".join([heading, *(critical_value_in_words(null, alpha) for alpha in args.alpha)]),
         lambda: null.to_dict() | {"critical_values": jsonable(rows)},
-        draw=lambda plots, ax: plots.null_distribution(null, ax=ax),
+        draw=draw,
     )
 
 
@@ -124,6 +137,10 @@ def sample_size(args: Namespace) -> None:
 
     if not (args.locations or args.scales):
         raise ValueError("Pass --locations or --scales: the effect that the study should detect.")
+    lists = {f"--{name}": getattr(args, name) for name in ("locations", "scales", "shares")}
+    if len({len(numbers) for numbers in lists.values() if numbers}) > 1:
+        found = ", ".join(f"{flag} has {len(numbers)}" for flag, numbers in lists.items() if numbers)
+        raise ValueError(f"The lengths differ: {found}. Give one number per group.")
     design = Design(
         args.shares or [1] * len(args.locations or args.scales),
         distribution=make_distribution(args.distribution, dict(args.parameter)),
@@ -148,7 +165,12 @@ def reproduce(args: Namespace) -> int:
 
 def _statistic(args: Namespace, peak: Any) -> Statistic:
     """With several statistics, each takes those of the options that it has."""
-    names = args.statistic or ["chen-wolfe" if peak is None else "mack-wolfe"]
+    chosen = args.statistic or [("chen-wolfe" if peak is None else "mack-wolfe", {})]
+    names = [name for name, _ in chosen]
+    if len(dict(args.option)) < len(set(map(repr, args.option))):
+        raise ValueError(
+            "An --option has two values. Put each after its statistic: --statistic 'goyal-kumar c=3 d=3'."
+        )
     options = dict(args.option) | _given(peak=peak)
     known = dict.fromkeys(key for name in names for key in statistic_options(name))
     if peak is not None and "peak" not in known:
@@ -158,9 +180,14 @@ def _statistic(args: Namespace, peak: Any) -> Statistic:
     for key in options:
         check_known(f"option of {' or '.join(names)}", key, known)
     members = [
-        make_statistic(name, {k: v for k, v in options.items() if k in statistic_options(name)})
-        for name in names
+        make_statistic(name, {k: v for k, v in options.items() if k in statistic_options(name)} | own)
+        for name, own in chosen
     ]
+    if len(set(members)) < len(members):
+        raise ValueError(
+            "A --statistic is given twice, and --option applies to both. "
+            "Put each one's options after its name: --statistic 'goyal-kumar c=3 d=3'."
+        )
     return MaxOf(*members) if len(members) > 1 else members[0]
 
 

@@ -58,8 +58,8 @@ def _test(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="a confidence set for the peak, and a test for a real downturn",
     )
-    add("--pairwise", action="store_true", help="which pairs of groups differ, and by how much")
-    add("--control", metavar="LABEL", help="compare each group with this one only")
+    add("--pairwise", action="store_true", help="which pairs of groups differ, either way, and by how much")
+    add("--control", metavar="LABEL", help="the same, for each group against this one only")
     add(
         "--confidence-level",
         metavar="P",
@@ -175,9 +175,11 @@ def _add_statistic(parser: argparse.ArgumentParser, peak: str, peak_help: str) -
     add(
         "--statistic",
         metavar="NAME",
+        type=_statistic,
         action="append",
         help=f"one of {', '.join(STATISTICS)}. Default: chen-wolfe, or mack-wolfe with --peak. "
-        "Repeat it to combine tests, which holds the level",
+        "Repeat it to combine tests, which holds the level. Options of its own may follow the name, "
+        "as in 'goyal-kumar c=3 d=3'",
     )
     add("--peak", metavar=peak, help=f"{peak_help} (default: estimate it)")
     add(
@@ -259,6 +261,11 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a number, or numbers separated by commas"
         ) from None
+
+
+def _statistic(text: str) -> tuple[str, dict[str, Any]]:
+    name, *options = text.split() or [""]
+    return name, dict(map(_option, options))
 
 
 def _option(text: str) -> tuple[str, Any]:

@@ -71,12 +71,13 @@ class ScreenResult(TableReport):
 
     def _report(self) -> str:
         notes = dict(zip(*np.unique(self.note[self.note != ""], return_counts=True)))
+        n_found = int(np.count_nonzero(self.qvalue <= 0.05))
         lines = [
-            f"{self.test} on {len(self.features):,} features",
+            f"{self.test} on {_features(len(self.features))}",
             f"  alternative  {alternative_in_words(self.test, self.alternative, self.labels)}",
             "  groups       "
             + ", ".join(f"{label} (n = {size})" for label, size in zip(self.labels, self.sizes)),
-            f"  q <= 0.05    {np.count_nonzero(self.qvalue <= 0.05):,} features ({ADJUSTMENTS[self.adjust]})",
+            f"  q <= 0.05    {_features(n_found)} ({ADJUSTMENTS[self.adjust]})",
             *(f"  note         {count:,} x {note}" for note, count in notes.items()),
         ]
         shown = (
@@ -86,3 +87,7 @@ class ScreenResult(TableReport):
         )
         table = text_table(["feature", "statistic", "pvalue", "qvalue", "peak", "direction"], shown)
         return "\n".join([*map(printable, lines), "", table])
+
+
+def _features(count: int) -> str:
+    return f"{count:,} feature{'s' * (count != 1)}"

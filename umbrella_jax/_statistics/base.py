@@ -53,7 +53,7 @@ class Statistic:
         peak = getattr(self, "peak", None)
         if peak is None:
             return self
-        index = label_index("peak", peak, labels, "Name one of them, or pass `peak=None` to estimate it.")
+        index = label_index("peak", peak, labels, "Name one of them, or give no peak to estimate it.")
         return dataclasses.replace(self, peak=index)  # type: ignore[type-var]
 
     def check_sizes(self, sizes: Sequence[int]) -> None:

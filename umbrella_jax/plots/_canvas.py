@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import itertools
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 GREY = "#8C8C8C"
+_ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 # A label such as "$5 to $10" is not a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -24,7 +26,7 @@ def matplotlib_module(name: str) -> Any:
         return importlib.import_module(f"matplotlib.{name}")
     except ImportError as error:
         raise ImportError(
-            'Plots need matplotlib, from the `plot` extra: `pip install "umbrella-jax[plot]"`.'
+            "Plots need matplotlib, from the `plot` extra or from `pip install matplotlib`."
         ) from error
 
 
@@ -70,7 +72,7 @@ def wrapped(text: Any, width: int, most_lines: int = 3) -> str:
     """Short lines. Of a very long text the end stays too, since that is often what tells labels apart."""
     lines = textwrap.wrap(printable(text), width)
     if len(lines) > most_lines:
-        lines[most_lines - 1 :] = ["\N{HORIZONTAL ELLIPSIS}" + printable(text)[1 - width :]]
+        lines[most_lines - 1 :] = [_ELLIPSIS + printable(text)[1 - width :]]
     return "\n".join(lines)
 
 
@@ -96,10 +98,9 @@ def add_legend(
         alignment="left",
         **place,
     )
-    for text, (_, label) in zip(legend.get_texts(), entries):
-        text.set(
-            text=wrapped(label, 32, 2) if len(entries) <= 8 else _shortened(printable(label), 34), **LITERAL
-        )
+    labels = [printable(label) for _, label in entries]
+    for text, label in zip(legend.get_texts(), _abridged(labels, 32, 2 if len(entries) <= 8 else 1)):
+        text.set(text=label, **LITERAL)
 
 
 def label_categories(ax: Axes, labels: Sequence[Any]) -> None:
@@ -113,7 +114,7 @@ def label_categories(ax: Axes, labels: Sequence[Any]) -> None:
         positions = range(0, len(texts), 1 + int(0.2 / room))
         ax.set_xticks(
             positions,
-            [wrapped(texts[g], 26, 2) if room > 0.7 else _shortened(texts[g], 34) for g in positions],
+            _abridged(texts, *((26, 2) if room > 0.7 else (34, 1)))[:: positions.step],
             rotation=45,
             horizontalalignment="right",
             rotation_mode="anchor",
@@ -123,10 +124,26 @@ def label_categories(ax: Axes, labels: Sequence[Any]) -> None:
     ax.set_xlim(-0.5, len(labels) - 0.5)
 
 
-def _shortened(text: str, width: int) -> str:
-    return (
-        text if len(text) <= width else f"{text[: width // 2]}\N{HORIZONTAL ELLIPSIS}{text[1 - width // 2 :]}"
-    )
+def _abridged(texts: Sequence[str], width: int, n_lines: int) -> list[str]:
+    """Labels that fit. A long one loses first the words that it shares with others, at either end."""
+    long = [text.split() for text in texts if len(textwrap.wrap(text, width)) > n_lines]
+    n_first = _count_shared_start(long)
+    n_last = _count_shared_start([words[n_first:][::-1] for words in long])
+
+    def fitted(text: str) -> str:
+        if (words := text.split()) in long:
+            own = " ".join(words[n_first : len(words) - n_last])
+            text = f"{_ELLIPSIS} " * bool(n_first) + own + f" {_ELLIPSIS}" * bool(n_last) if own else text
+        if n_lines > 1 or len(text) <= width:
+            return wrapped(text, width, n_lines)
+        return text[: width // 2] + _ELLIPSIS + text[1 - width // 2 :]
+
+    return list(map(fitted, texts))
+
+
+def _count_shared_start(texts: list[list[str]]) -> int:
+    is_shared = (len(words) > 1 and len(set(words)) == 1 for words in zip(*texts))
+    return sum(itertools.takewhile(bool, is_shared))
 
 
 def _inches_wide(ax: Axes) -> float:
