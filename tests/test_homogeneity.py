@@ -162,3 +162,20 @@ def test_a_propagated_nan_prints_and_serialises():
     result = uj.homogeneity_test([[1, np.nan], [2, 3]], nan_policy="propagate")
     assert "nan" in repr(result)
     assert result.to_dict()["pvalue"] is None
+
+
+def test_large_binary_samples_are_not_left_to_the_limit():
+    result = uj.homogeneity_test([np.arange(1000) < 482, np.arange(1000) < 519], uj.Jonckheere())
+    assert result.pvalue == pytest.approx(stats.hypergeom.sf(518, 2000, 1001, 1000), rel=1e-8)
+
+
+def test_where_binary_samples_get_the_limit_it_is_close():
+    n = 20_100
+    result = uj.homogeneity_test([np.arange(n) < 9968, np.arange(n) < 10_132], uj.Jonckheere())
+    assert result.method == "asymptotic"
+    assert result.pvalue == pytest.approx(stats.hypergeom.sf(10_131, 2 * n, n, n), abs=0.0011)
+
+
+def test_a_random_key_is_no_seed():
+    with pytest.raises(TypeError, match=r"(?s)`seed=.*whole number"):
+        uj.homogeneity_test([[1], [2]], seed=jax.random.key(0))

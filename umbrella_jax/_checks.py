@@ -136,7 +136,9 @@ def _equal(a: Any, b: Any) -> bool:
 
 
 def _scalar(value: Any) -> Any:
-    return value.item() if getattr(value, "shape", None) == () else value
+    # A JAX random key has the shape of a scalar, but a type that is not NumPy's and no value.
+    is_scalar = getattr(value, "shape", None) == () and hasattr(getattr(value, "dtype", None), "kind")
+    return value.item() if is_scalar else value
 
 
 def _number(name: str, value: Any, expected: str) -> Any:

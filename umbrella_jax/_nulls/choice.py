@@ -11,6 +11,8 @@ from .limits import has_limit
 
 # With this many in every group, a limit's error at the usual levels is below that of 9,999 resamples.
 LIMIT_SIZE = 500
+# Ties make a statistic move in steps. With this many to a standard deviation, p = 0.05 is off by 0.001.
+_LEAST_STEPS = 50
 
 
 def check_method(method: str, statistic: Statistic, total: int) -> None:
@@ -31,9 +33,12 @@ def check_method(method: str, statistic: Statistic, total: int) -> None:
 
 
 def limit_is_accurate(statistic: Statistic, pool: Pool) -> np.ndarray:
-    """[lane] whether every group is large, counting only its share outside the largest block of ties."""
-    varying = 1 - ((pool.stop - pool.start).max(axis=0) - 1) / pool.total
-    is_large = pool.sizes.min(axis=0) * varying >= LIMIT_SIZE * statistic.least_size
+    """[lane] whether every group is large outside the largest tie, and the statistic's steps are fine."""
+    blocks, total, least = pool.stop - pool.start, pool.total, pool.sizes.min(axis=0)
+    is_large = least * (1 - (blocks.max(axis=0) - 1) / total) >= LIMIT_SIZE * statistic.least_size
+    # For the rank sum of two of the groups, which is the coarsest case.
+    variance = least / 2 * (total**2 - (blocks**2).sum(axis=0) / total) / 12
+    is_large &= variance >= (_LEAST_STEPS * np.minimum(blocks.max(axis=0), total / 2)) ** 2
     return is_large & has_limit(statistic) & ~(isinstance(statistic, GoyalKumar) & pool.tied)
 
 
