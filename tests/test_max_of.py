@@ -73,3 +73,17 @@ def test_what_needs_a_single_statistic_refuses_it():
         uj.MaxOf()
     with pytest.raises(TypeError, match="Call it"):
         uj.MaxOf(uj.Shan)
+
+
+@pytest.mark.parametrize(
+    ("groups", "members"),
+    [
+        ([[0] * 18 + [1] * 2, [0] * 12 + [1] * 8], (uj.MackWolfe(1), uj.MackWolfe(0))),
+        (np.random.default_rng(0).normal([[0], [0.8], [0]], size=(3, 12)), (*MEMBERS, uj.Zhang())),
+    ],
+    ids=["equal nulls", "smooth"],
+)
+def test_the_reported_error_is_the_spread_over_seeds(groups, members):
+    results = [uj.homogeneity_test(groups, uj.MaxOf(*members), seed=seed) for seed in range(60)]
+    spread, errors = np.std([r.pvalue for r in results]), np.array([r.pvalue_error for r in results])
+    assert 0.6 < np.sqrt(np.mean(errors**2)) / spread < 1.6

@@ -32,7 +32,21 @@ class SmallestP:
 
     def at_most(self, count: Array) -> Array:
         """Resamples whose smallest count is at most `count`."""
-        return np.searchsorted(self.smallest, count, side="right")
+        return np.searchsorted(self.smallest, np.floor(count).astype(self.smallest.dtype), side="right")
+
+    def noise(self, smallest: np.ndarray, n_resamples: int) -> np.ndarray:
+        """About the standard error of `at_most(smallest)` from ranking the members on these same resamples.
+
+        The count is itself uncertain. Where another member has a large step at that level, as one with the
+        same null does, the whole step is in or out by chance. This errs high for very small samples.
+        """
+        deviation = np.sqrt(smallest * (1 - smallest / n_resamples))
+        spreads = [
+            (self.at_most(smallest + z * deviation) - self.at_most(smallest - z * deviation).clip(smallest))
+            / (2 * z)
+            for z in (1.5, 3)
+        ]
+        return np.max(spreads, axis=0)
 
     def as_extreme(self, observed: np.ndarray, smallest: np.ndarray) -> np.ndarray:
         """Resamples as extreme as each [member, n] observation, whose smallest count is `smallest`.

@@ -75,16 +75,16 @@ def resampled_pvalues(
             statistic, method, patterns[needed], streams[needed], np.split(active, firsts[1:]), schedule
         )
         if isinstance(statistic, MaxOf):
-            alone = stage.count_smallest(
+            alone, noise = stage.count_smallest(
                 observed, thresholds, n_resamples, earliest_stop[needed], exceedances
             )
         else:
             stage.count(thresholds[0], range(done, n_resamples), exceedances)
-            alone = exceedances[active]
+            alone, noise = exceedances[active], np.zeros(len(active))
         pvalue, done = (exceedances[active] + 1) / (n_resamples + 1), n_resamples
         # That every resample reached the statistic does not make p = 1 certain.
         error = np.sqrt(pvalue * (1 - pvalue).clip(1 / (n_resamples + 1)) / n_resamples)
-        findings.record(active, method, pvalue, error)
+        findings.record(active, method, pvalue, np.maximum(error, noise / n_resamples))
         findings.member_pvalues[:, active] = (alone + 1) / (n_resamples + 1)
         findings.n_resamples[active] = n_resamples
         if schedule.enough is not None and n_resamples < schedule.n_resamples:
@@ -158,12 +158,12 @@ class _Stage:
         n: int,
         earliest_stop: np.ndarray,
         exceedances: np.ndarray,
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """For a `MaxOf`, whose ranks change with every resample, from the start.
 
-        Returns the members' counts.
+        Returns the members' counts, and the noise that they put into the exceedances.
         """
-        enough, alone = self.schedule.enough, []
+        enough, alone, noise = self.schedule.enough, [], []
 
         def kept(pattern: int) -> int:
             has_passed_a_stage = enough is not None and n > 2 * earliest_stop[pattern]
@@ -180,7 +180,8 @@ class _Stage:
             extreme = null.as_extreme(observed.statistic[:, index], counts.min(axis=0))
             exceedances[index] = np.where(counts.min(axis=0) < n, extreme, n)
             alone.append(counts)
-        return np.hstack(alone)
+            noise.append(null.noise(counts.min(axis=0), n))
+        return np.hstack(alone), np.hstack(noise)
 
     def _pieces(
         self, resamples: range, summarise: Callable[[int, np.ndarray], np.ndarray]
