@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.sparse
 
 import umbrella_jax as uj
 
@@ -197,3 +198,17 @@ def test_blocks_out_of_dose_order_are_kept_with_a_warning(labels, by_dose):
 )
 def test_labels_that_may_be_in_order_raise_no_warning(labels):
     assert uj.homogeneity_test([1, 2, 3], groups=labels).labels == labels
+
+
+@pytest.mark.parametrize("unit", ["timedelta64[h]", "datetime64[D]"])
+@pytest.mark.parametrize("container", [np.asarray, pd.Series, np.ndarray.tolist])
+def test_times_go_in_the_order_of_time(unit, container):
+    groups = container(np.array([3, 1, 1, 2, 2, 2]).astype(unit))
+    assert uj.homogeneity_test(range(6), groups=groups).sizes == (2, 3, 1)
+
+
+def test_grouped_frames_and_sparse_matrices_are_named():
+    with pytest.raises(TypeError, match="grouped frame"):
+        uj.homogeneity_test(pd.DataFrame({"g": [0, 1], "y": [1, 2]}).groupby("g")["y"])
+    with pytest.raises(TypeError, match="sparse"):
+        uj.screen(scipy.sparse.eye_array(2), groups=[0, 1])

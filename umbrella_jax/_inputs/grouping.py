@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence, Set
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def group_indices(groups: Any, order: Any, *, order_matters: bool) -> tuple[np.n
         ranking = given_order(labels, order)
     elif categories is not None:
         ranking = [labels.index(category) for category in categories if category in labels]
+    elif all(isinstance(label, date | time | timedelta | np.datetime64 | np.timedelta64) for label in labels):
+        ranking = sorted(range(len(labels)), key=labels.__getitem__)
     elif all(number == number for number in numbers):
         if len(set(numbers)) < len(numbers):
             raise ValueError(

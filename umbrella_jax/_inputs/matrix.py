@@ -31,6 +31,8 @@ def as_matrix(matrix: Any, groups: Any, features: Any, order: Any, *, order_matt
         values = values.reshape(len(columns), -1).T
     elif isinstance(matrix, Mapping):
         names, values = list(matrix), as_numbers(list(matrix.values()), "`matrix`", ndim=2)
+    elif hasattr(matrix, "toarray"):
+        raise TypeError("`matrix` is sparse. Pass `matrix.toarray()`, in which absent entries are zeros.")
     else:
         values = as_numbers(matrix, "`matrix`", ndim=2)
     if not len(values):

@@ -100,6 +100,8 @@ def _from_separate_groups(data: Any, order: Any) -> tuple[np.ndarray, np.ndarray
         raise TypeError(
             f"`data={data!r}` must be a sequence or a mapping of groups, or values with `groups=`."
         )
+    if type(data).__name__.endswith("GroupBy"):
+        raise TypeError("`data` is a grouped frame. Pass the frame itself, with `groups=` and `values=`.")
     is_labelled = isinstance(data, Mapping) or (as_series(data) is not None and hasattr(data, "items"))
     entries = list(data.items() if is_labelled else enumerate(data))  # type: ignore[attr-defined]
     if entries and all(np.isscalar(group) or getattr(group, "ndim", 1) == 0 for _, group in entries[:2]):
