@@ -109,3 +109,12 @@ def test_a_damaged_checkpoint_is_refused_and_kept(damage, reason, tmp_path):
 def test_a_checkpoint_that_cannot_be_written_fails_before_the_run(tmp_path):
     with pytest.raises(FileNotFoundError, match="does not exist"):
         uj.power(checkpoint=tmp_path / "missing" / "run.json", **study())
+
+
+def test_functions_that_differ_only_in_the_tail_are_told_apart(tmp_path):
+    def run(limit):
+        uj.power(uj.Design(4, (0, 1)), lambda values, _: (values[1] > limit).sum(), checkpoint=tmp_path / "c")
+
+    run(3)
+    with pytest.raises(ValueError, match="differs in statistics"):
+        run(30)

@@ -146,3 +146,28 @@ def test_gradient_ascent_recovers_goyal_and_kumars_optimal_weights():
     np.testing.assert_allclose(
         found, np.array(rising + falling) / np.linalg.norm(rising + falling), atol=1e-5
     )
+
+
+def test_functions_are_taken_with_the_values_that_they_read_when_wrapped():
+    def log_density(x):
+        return -(jnp.abs(x) ** power)
+
+    def score(u):
+        return jnp.abs(u - 0.5) ** power
+
+    data, found = ([[1.0, 5, 9], [4, 6, 2]], [3, 3]), []
+    for power in (1.0, 2.0):  # noqa: B007
+        design = uj.Design(10, (0, 1, 0), distribution=uj.LogDensity(log_density))
+        statistic = uj.LocationScale((jnp.positive, score))
+        found.append((uj.efficacy(uj.MackWolfe(1), design), statistic(*data)))
+    laplace, normal = (uj.Design(10, (0, 1, 0), s, d) for s, d in ((1, "laplace"), (0.5**0.5, "normal")))
+    expected = [
+        (uj.efficacy(uj.MackWolfe(1), design), uj.LocationScale(scores)(*data))
+        for design, scores in ((laplace, "lepage"), (normal, "mood"))
+    ]
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_the_curvature_of_power_is_finite_at_the_null():
+    hessian = jax.hessian(lambda x: uj.asymptotic_power(uj.KruskalWallis(), uj.Design(20, x)))
+    np.testing.assert_allclose(hessian(jnp.zeros(3)), hessian(jnp.array([0, 1e-3, 0])), rtol=1e-3)

@@ -1,6 +1,7 @@
 import io
 import json
 import logging
+import pickle
 
 import jax
 import jax.numpy as jnp
@@ -306,3 +307,25 @@ def test_progress_goes_to_stderr_when_asked_for(capsys, monkeypatch):
 def test_bad_arguments_name_their_cause(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         uj.power(**{"designs": uj.Design(SIZES), "statistics": uj.ChenWolfe()} | changes)
+
+
+def test_a_function_is_run_with_the_present_values_of_what_it_reads():
+    def contrast(values, sizes):
+        return sign * (values[1].sum() - values[0].sum())
+
+    powers = []
+    for sign in (1, -1):  # noqa: B007
+        powers.append(uj.power(uj.Design(8, (0, 3)), contrast, n_simulations=500).power[0, 0])
+    assert powers[0] > 0.99 and powers[1] == 0
+
+
+@pytest.mark.parametrize("distribution", ["normal", uj.Empirical([0, 1, 2])], ids=str)
+def test_a_function_is_not_given_values_that_float32_has_rounded_away(distribution):
+    with pytest.raises(ValueError, match="Subtract a constant"):
+        uj.power(uj.Design(8, (1e7, 1e7 + 1), distribution=distribution), lambda values, _: values[1].sum())
+
+
+def test_a_pickled_table_stays_immutable():
+    table = uj.power(uj.Design(4, (0, 1)), method="asymptotic", n_simulations=100)
+    restored = pickle.loads(pickle.dumps(table))
+    assert restored.to_dict() == table.to_dict() and not restored.power.flags.writeable

@@ -31,6 +31,10 @@ class Report:
     def __repr__(self) -> str:
         return self._report()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling and copying make arrays writable.
+        vars(self).update((k, frozen(v) if isinstance(v, np.ndarray) else v) for k, v in state.items())
+
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self._report())}</pre>"
 

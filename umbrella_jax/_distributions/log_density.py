@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, is_traced
+from .._user_function import UserFunction
 from .base import Distribution, Profile
 from .families import HOST_PANELS
 from .inversion import find_axis, invert
@@ -48,9 +49,9 @@ class LogDensity(Distribution):
     ) -> None:
         if not callable(log_density):
             raise TypeError(f"`log_density={log_density!r}` must be a function of x, or of x and params.")
-        vars(self).update(
-            log_density=log_density, params=jax.tree.map(_check_leaf, params), support=_check_support(support)
-        )
+        params, support = jax.tree.map(_check_leaf, params), _check_support(support)
+        function = UserFunction(log_density, *_probe(params, support))
+        vars(self).update(log_density=function, params=params, support=support)
 
     @property
     def traced(self) -> bool:
@@ -97,6 +98,12 @@ class LogDensity(Distribution):
         if not np.isinf(self.support).all():
             shown.append(f"support={brief(self.support)}")
         return f"LogDensity({', '.join(shown)})"
+
+
+def _probe(params: Any, support: tuple[float, float]) -> list[Any]:
+    """Arguments that do not depend on the values of `params`, so that pytrees of them share a structure."""
+    x = np.tan(np.linspace(math.atan(support[0]), math.atan(support[1]), 66)[1:-1])
+    return [x] if params is None else [x, jax.tree.map(lambda leaf: np.full(np.shape(leaf), 0.7), params)]
 
 
 def _check_leaf(leaf: Any) -> Any:

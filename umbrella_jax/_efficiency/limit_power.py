@@ -73,7 +73,7 @@ def _chi_square_power(noncentrality: Array, df: int, alpha: float) -> Array:
     j = np.arange(math.ceil(cutoff / 2 + 10 * math.sqrt(cutoff) + 40))
     mean = xp.minimum(noncentrality / 2, 1e6)
     # One power of the mean stays outside the logarithm, so that the null has a finite gradient.
-    log_mean = xp.log(xp.maximum(mean, 1e-30))
+    log_mean = xp.log(xp.maximum(mean, 1e-15))
     poisson = xp.exp(np.maximum(j - 1, 0) * log_mean - mean - scipy.special.gammaln(j + 1))
     poisson = poisson * xp.where(j > 0, mean, 1)
     reject, accept = (

@@ -26,6 +26,8 @@ _FIRST_KNOT = int(np.float32(0.5).view(np.int32)) >> _DROPPED_BITS
 _LARGEST_ERROR = 1e30
 # The share of pairs between groups that float32 may confuse. Ordinary designs stay a hundred times lower.
 _MOST_CONFUSED = 3e-4
+# This far from zero, float32 still resolves a hundredth of the errors' spread.
+_MOST_SPREADS = 5e4
 
 
 class Quantiles(NamedTuple):
@@ -64,6 +66,10 @@ class Shifts(NamedTuple):
     def values(self, errors: Array, groups: Array, tied: bool) -> Array:
         return self.origin + self.unit * self._standard(errors, groups, tied)
 
+    def keep_their_digits(self) -> bool:
+        """Whether `values` do. Keys are centred, and so are not affected."""
+        return bool(abs(self.origin) <= _MOST_SPREADS * self.unit * np.median(self.slope))
+
     def _standard(self, errors: Array, groups: Array, tied: bool) -> Array:
         standard = self.offset[groups] + self.slope[groups] * errors
         return (standard + np.float32(0.5)) // 1 if tied else standard
@@ -80,6 +86,9 @@ class Outcomes(NamedTuple):
 
     def values(self, errors: Array, groups: Array, tied: bool) -> Array:
         return self.outcomes[groups, errors]
+
+    def keep_their_digits(self) -> bool:
+        return bool(abs(np.median(self.outcomes)) <= _MOST_SPREADS * np.ptp(self.outcomes))
 
 
 def has_ties(design: Design) -> bool:
@@ -162,7 +171,8 @@ def _check_precision(design: Design, table: Quantiles, exact: Shifts, shifts: Sh
         if not is_usable or share_tied(shifts.keys(errors, groups, tied)) - meant > _MOST_CONFUSED:
             raise ValueError(
                 f"Simulation runs in float32, which cannot tell apart the observations of {design}. "
-                "Bring the locations within a thousand error spreads of each other, or set `resolution`."
+                "Its locations lie over a thousand error spreads apart, or its errors pile up at one value. "
+                "Change that, or set `resolution`."
             )
 
 

@@ -135,12 +135,7 @@ def _describe(study: Study) -> dict[str, Any]:
 
     def of_test(test: Any) -> Any:
         if not isinstance(test, Statistic):
-            sizes = np.array(study.sizes[0], dtype=np.int32)
-            probe = np.sin(np.arange(1, len(sizes) * max(sizes) + 1, dtype=np.float32) ** 1.5).reshape(
-                len(sizes), -1
-            )
-            with jax.enable_x64(False):
-                return _probed(test(*jax.device_put((probe, sizes))))
+            return _probe_function(test, study)
         points = np.linspace(0.1, 0.8, 5)
         functions = [f for member in test.members for f in getattr(member, "score_functions", ())]
         return [repr(test), *(_probed(function(points)) for function in functions)]
@@ -163,6 +158,18 @@ def _describe(study: Study) -> dict[str, Any]:
     return json.loads(json.dumps(description))
 
 
+def _probe_function(function: Any, study: Study) -> dict[str, list[float]]:
+    """Its values on data sets about the first design, whose spreads run from slight to vast."""
+    sizes, design = np.array(study.sizes[0], dtype=np.int32), study.designs[0]
+    spreads = np.geomspace(0.1, 100, 32)[:, None, None]
+    shape = len(spreads), len(sizes), max(sizes)
+    errors = spreads * np.sin(np.arange(1.0, 1 + np.prod(shape)) ** 1.5).reshape(shape)
+    values = np.array(design.locations)[:, None] + np.array(design.scales)[:, None] * errors
+    padded = np.where(np.arange(max(sizes)) < sizes[:, None], values, 0).astype(np.float32)
+    with jax.enable_x64(False):
+        return _probed(jax.vmap(function, (0, None))(*jax.device_put((padded, sizes))))
+
+
 def _probed(values: Any) -> dict[str, list[float]]:
     return {"probe": np.asarray(values, dtype=np.float64).ravel().tolist()}
 
@@ -171,7 +178,8 @@ def _agrees(stored: Any, current: Any) -> bool:
     """Probes may differ in their last digits between releases of SciPy or JAX; nothing else may."""
     if isinstance(stored, dict) and isinstance(current, dict):
         a, b = stored["probe"], current["probe"]
-        return len(a) == len(b) and np.allclose(a, b, rtol=1e-5, atol=1e-9, equal_nan=True)
+        cancellation = 1e-6 * np.abs(a).max(initial=1e-3, where=np.isfinite(a))
+        return len(a) == len(b) and np.allclose(a, b, rtol=1e-5, atol=cancellation, equal_nan=True)
     if isinstance(stored, list) and isinstance(current, list):
         return len(stored) == len(current) and all(map(_agrees, stored, current))
     return stored == current

@@ -69,6 +69,11 @@ def plan_runs(study: Study, remember: Remember, progress: Progress) -> list[Run]
     for d, design in enumerate(study.designs):
         null = design.replace(locations=design.locations[0], scales=design.scales[0])
         for t in (t for t in range(len(study.tests)) if t not in built_in):
+            if not populations[d].observations.keep_their_digits():
+                raise ValueError(
+                    f"Your statistic is given float32 values, which lose the errors of {design} beside its "
+                    "locations. Subtract a constant from the locations."
+                )
             calibrating = functools.partial(_calibrate_function, study, d, t, _population(null))
             (calibration,) = remember(f"design {nulls.setdefault(null, d)}, function {t}", calibrating)
             runs.append(_function_run(study, d, t, calibration, populations[d]))
@@ -182,7 +187,7 @@ def _applier(study: Study, d: int, t: int) -> tuple[int, Callable[[Population, i
     """The draws per task, and what gives the [direction, draw] values of a user's function."""
     function, scheme, sizes = study.tests[t], _scheme(study, d), study.sizes[d]
     lanes, sides = block_lanes(scheme.rows), study.sides(function)
-    static = scheme, _ByIdentity(function), max(sizes), sides
+    static = scheme, _ForOneStudy(function, study), max(sizes), sides
     kernel = Kernel(draws.apply_to_draws, static, len(sizes) * max(sizes) * lanes)
 
     def apply(population: Population, source: int, part: range) -> np.ndarray:
@@ -194,11 +199,14 @@ def _applier(study: Study, d: int, t: int) -> tuple[int, Callable[[Population, i
     return kernel.capacity * lanes, apply
 
 
-class _ByIdentity:
-    """A user's function as part of a kernel's key, whether or not it can be hashed."""
+class _ForOneStudy:
+    """A user's function as part of a kernel's key, whether or not it can be hashed.
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
+    The next study compiles it afresh, since it may read variables that have changed by then.
+    """
+
+    def __init__(self, function: Any, study: Study) -> None:
+        self.function, self.study = function, study
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -210,7 +218,9 @@ class _ByIdentity:
         return id(self.function)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.function is self.function
+        return (
+            isinstance(other, _ForOneStudy) and other.function is self.function and other.study is self.study
+        )
 
 
 def _population(design: Design) -> Population:

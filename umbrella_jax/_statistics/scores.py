@@ -14,6 +14,7 @@ import scipy.special
 from .._arrangement import Pool
 from .._arrays import Array, namespace, reciprocal_root
 from .._checks import check_choice
+from .._user_function import UserFunction
 from .._walk import Step, Tally, Totals, Wanted
 from .base import Evaluation, Statistic, statistic_class
 
@@ -195,7 +196,8 @@ class LocationScale(ScoreStatistic):
         if isinstance(self.scores, str):
             check_choice("scores", self.scores, LOCATION_SCALE_SCORES)
         elif isinstance(self.scores, tuple | list) and [*map(callable, self.scores)] == [True, True]:
-            object.__setattr__(self, "scores", tuple(self.scores))
+            probe = np.linspace(0.001, 0.998, 64)
+            object.__setattr__(self, "scores", tuple(UserFunction(f, probe) for f in self.scores))
         else:
             raise TypeError(f"`scores={self.scores!r}` must be a name or a pair of functions on (0, 1).")
 
