@@ -28,6 +28,9 @@ def test(args: Namespace) -> None:
         file.values, statistic, alternative=args.alternative, method=args.method, **data, **random
     )
     result, further = dataclasses.replace(result, n_missing=file.n_missing), dict[str, Any]()
+    if statistic.directional:
+        # The order is settled, and any warning about it has been given.
+        data["order"] = result.labels
     options = {"confidence_level": args.confidence_level, **data, **random}
     if args.locate_peak:
         from .._peak import locate_peak

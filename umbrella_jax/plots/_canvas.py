@@ -128,7 +128,8 @@ def _abridged(texts: Sequence[str], width: int, n_lines: int) -> list[str]:
     """Labels that fit. A long one loses first the words that it shares with others, at either end."""
     long = [text.split() for text in texts if len(textwrap.wrap(text, width)) > n_lines]
     n_first = _count_shared_start(long)
-    n_last = _count_shared_start([words[n_first:][::-1] for words in long])
+    # The word after those that differ is often their unit.
+    n_last = max(0, _count_shared_start([words[n_first:][::-1] for words in long]) - 1)
 
     def fitted(text: str) -> str:
         if (words := text.split()) in long:
