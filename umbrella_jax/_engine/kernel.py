@@ -28,6 +28,8 @@ _CALLS_WANTED = 8
 # Generous bytes of temporaries per number in a job, and the memory assumed where a device reports none.
 _BYTES_PER_ELEMENT = 256
 _ASSUMED_DEVICE_BYTES = 2**32
+# Every core already runs a kernel, so handing parts of one to XLA's own threads only adds waiting.
+_CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 _compile_locks: dict[Hashable, threading.Lock] = {}
 
@@ -131,4 +133,5 @@ def _compiled(kernel: Kernel, devices: tuple[Any, ...], chunk: int, structure: A
         function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
     placement = tuple(jax.NamedSharding(mesh, spec) for spec in (everywhere, split, everywhere))
     abstract = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(s.shape, s.dtype) for s in shapes])
-    return jax.jit(function, in_shardings=placement).lower(*abstract).compile()
+    options = _CPU_OPTIONS if devices[0].platform == "cpu" else None
+    return jax.jit(function, in_shardings=placement).lower(*abstract).compile(options)
