@@ -10,8 +10,10 @@ import pytest
 import scipy.stats
 
 import umbrella_jax as uj
+from umbrella_jax._arrangement import Arrangement, pool_of_blocks
 from umbrella_jax._distributions import as_distribution
 from umbrella_jax._engine import blocks, kernel, sampler, sorting
+from umbrella_jax._engine.evaluation import cast, evaluate_arrangement, prepare
 from umbrella_jax._engine.resampling import draw_from_urn
 
 
@@ -162,3 +164,17 @@ def test_hot_kernels_lower_for_accelerators_in_32_bits_without_callbacks(name, m
             operations = re.sub(r"\w+ = dense<[^>]*> : tensor<[^>]*>(?=[,}])|#loc.*", "", module)
             assert "stablehlo.while" in operations
             assert not re.findall(r"tensor<[^>]*[if]64>|callback|custom_call|infeed|outfeed", operations)
+
+
+@pytest.mark.parametrize("total", [49, 50, 255, 256, 362, 363, 2046, 2047])
+@pytest.mark.parametrize("statistic", [uj.MackWolfe(1), uj.Shan(1)], ids=str)
+def test_narrow_integers_hold_the_most_extreme_untied_arrangements(statistic, total):
+    sizes = total // 2, total - total // 2
+    pool, rising = pool_of_blocks(sizes), np.repeat([0, 1], sizes)
+    arrangement = Arrangement(
+        jnp.stack([rising, rising[::-1]], axis=1), jax.tree.map(jnp.asarray, cast(pool))
+    )
+    prepared = prepare([statistic], pool, ties_vary=False)
+    (found,) = evaluate_arrangement([statistic], prepared, arrangement, ties_vary=False)
+    most = sizes[0] * sizes[1] * (total / 2 if isinstance(statistic, uj.Shan) else 1)
+    assert found.statistic.tolist() == pytest.approx([most, 0], abs=1e-6 * most)

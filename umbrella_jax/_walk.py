@@ -67,6 +67,10 @@ class Tally:
         """The largest size of a whole-number total, which lets it use narrow integers."""
         return None
 
+    def single_bound(self, rows: int) -> int | None:
+        """The same for one term of a walk without ties, which may fit where the total does not."""
+        return self.bound(rows)
+
     def effort(self, n_groups: int) -> int:
         """Roughly how many numbers a term handles, which sets its time and its memory."""
         return n_groups
@@ -103,16 +107,16 @@ def walk(
 ) -> Totals:
     """Tally the first `length` of `rows` positions in JAX. `ends=None` promises that there are no ties."""
     edges = cumulative_edges(sizes).astype(count_dtype(rows))
-    dtypes = [_tally_dtype(tally, rows, sizes.dtype) for tally in wanted]
 
     def terms(before: Array, after: Array, position: Array) -> list[Array]:
-        def term(tally: Tally, scores: Array, dtype: Any) -> Array:
+        def term(tally: Tally, scores: Array) -> Array:
             here = None if scores is None else row(scores, position, axis=1)
-            return tally.term(
-                Step(before.astype(dtype), after.astype(dtype), edges.astype(dtype), here, ends is None)
-            )
+            dtype = _narrowest(tally.bound(rows), sizes.dtype)
+            narrow = _narrowest(tally.single_bound(rows), dtype) if ends is None else dtype
+            step = Step(before.astype(narrow), after.astype(narrow), edges.astype(narrow), here, ends is None)
+            return tally.term(step).astype(dtype)
 
-        return list(map(term, wanted, wanted.values(), dtypes))
+        return list(map(term, wanted, wanted.values()))
 
     def step(position: Array, state: Any) -> Any:
         counts, closed, totals = state
@@ -162,9 +166,8 @@ def walk_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
     return totals
 
 
-def _tally_dtype(tally: Tally, rows: int, working: Any) -> Any:
-    # A partial sum may wrap around: the total is right as long as it fits.
-    bound = tally.bound(rows)
+def _narrowest(bound: int | None, working: Any) -> Any:
+    # A partial sum may wrap around: the result is right as long as it fits.
     fitting = (t for t in (jnp.int16, jnp.int32) if bound is not None and bound <= jnp.iinfo(t).max)
     return next(fitting, working)
 

@@ -36,6 +36,9 @@ class RankLead(Tally):
         # At most N^2 / 4 pairs, which differ by N / 2 on average when the groups do not overlap.
         return rows**3 // 4 + rows**2
 
+    def single_bound(self, rows: int) -> int:
+        return rows * rows // 2
+
 
 @statistic_class
 class Shan(NormalStatistic):

@@ -12,6 +12,9 @@ class _Margins(Tally):
     def bound(self, rows: int) -> int:
         return rows * rows // 4
 
+    def single_bound(self, rows: int) -> int:
+        return rows
+
 
 @dataclass(frozen=True)
 class MarginOverAll(_Margins):
