@@ -26,7 +26,9 @@ def timed(run: Callable[[], Any], repeats: int = 3) -> Timing:
 def peak_megabytes(script: str) -> float:
     """The peak resident memory of a fresh process that runs `script`."""
     report = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    peak = int(subprocess.check_output([sys.executable, "-c", script + report]).split()[-1])
+    # A child's peak starts from its parent's, so a small process goes between.
+    between = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]], check=True)"
+    peak = int(subprocess.check_output([sys.executable, "-c", between, script + report]).split()[-1])
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
