@@ -1,6 +1,7 @@
 import io
 import itertools
 import json
+import math
 
 import jax.numpy as jnp
 import numpy as np
@@ -113,9 +114,21 @@ def test_a_lone_strong_feature_survives_the_correction(statistic, adjust):
     assert np.count_nonzero(result.qvalue <= 0.05) == 1
 
 
-def test_many_strong_features_stop_at_a_bound_that_is_not_too_small():
-    matrix = counts(700, [2.5, 0], seed=5)
-    result, full = (uj.screen(matrix, groups=DOSE, n_resamples=n) for n in (None, 2**16))
+@pytest.mark.parametrize("done", [256, 4096, 2**20])
+def test_a_bound_is_almost_never_below_the_finished_pvalue(done):
+    """Under the null, later exceedances follow Polya's urn. The first stage that could reject decides."""
+    for seen, bound in enumerate(monte_carlo.upper_bounds(np.arange(100), 1, done, 100)):
+        final = next(n for n in done * 2 ** np.arange(9) if 101 / (n + 1) <= bound)
+        if final > done:
+            accepted = math.floor(bound * (final + 1)) - 1
+            assert scipy.stats.betabinom.sf(accepted - seen, final - done, seen + 1, done - seen + 1) < 1e-6
+
+
+@pytest.mark.parametrize("statistic", [uj.ChenWolfe(), COMBINED], ids=str)
+def test_many_strong_features_stop_at_a_bound_that_is_not_too_small(statistic, monkeypatch):
+    monkeypatch.setattr(monte_carlo, "_RESAMPLES_ALWAYS_AFFORDED", 0)
+    matrix = counts(300, [2.5, 0], seed=5)
+    result, full = (uj.screen(matrix, statistic, groups=DOSE, n_resamples=n) for n in (None, 2**15))
     bounded = result.note == "pvalue is an upper bound"
     assert bounded.sum() > 50 and not full.note.any()
     assert (result.pvalue[bounded] >= full.pvalue[bounded]).all() and (result.qvalue[bounded] <= 0.01).all()

@@ -5,6 +5,9 @@ reached h (Besag and Clifford's rule, checked in batches). The result is valid. 
 the first stage whose stopping bound (h + 1) / (B_r + 1) is at most alpha. Stopping before it gives a
 p-value above alpha, and passing it means that its p-value was below alpha. So rejecting implies that
 this one fixed stage rejects. Reporting the bound of a stage that was passed is valid for the same reason.
+
+A strong data set may also stop, and report a value that its finished p-value would exceed with a chance
+below one in a million. That adds to a level no more than about that share of itself.
 """
 
 from __future__ import annotations
@@ -14,6 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from .._arrays import slack
 from .._engine.blocks import stream
@@ -31,6 +35,8 @@ MOST_RANKED_RESAMPLES = 10**7
 _KEPT_PER_EXCEEDANCE = 64
 _AMPLE_FOR_SHARING = 2**20
 _PATTERNS_ALWAYS_FINISHED = 32
+_RESAMPLES_ALWAYS_AFFORDED = 2**26
+_BOUND_FAILURE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -90,8 +96,10 @@ def resampled_pvalues(
         if schedule.enough is not None and n_resamples < schedule.n_resamples:
             promising = exceedances[active] < schedule.enough
             going_on = promising | (n_resamples < earliest_stop[pattern_of])
+            fewest = np.atleast_2d(alone).min(axis=0)[promising]
+            bounds = upper_bounds(fewest, len(statistic.members), done, schedule.enough)
             going_on[promising] &= ~_settle(
-                active[promising], pattern_of[promising], done, schedule, findings
+                active[promising], pattern_of[promising], bounds, schedule, findings
             )
             active, pattern_of = active[going_on], pattern_of[going_on]
 
@@ -111,21 +119,32 @@ def pattern_streams(patterns: Patterns, method: str, seed: int) -> np.ndarray:
     return np.array([stream(seed, method, name.tobytes()) for name in patterns.names()], dtype=np.uint64)
 
 
+def upper_bounds(fewest: np.ndarray, n_members: int, done: int, enough: int) -> np.ndarray:
+    """On the finished p-values of data sets that go on, from the fewest exceedances of any member.
+
+    Having passed the stage is one bound. The other is Poisson's upper limit, with Bonferroni's factor.
+    """
+    distinct, inverse = np.unique(fewest, return_inverse=True)
+    limits = n_members * gammainccinv(distinct + 1, _BOUND_FAILURE)
+    return np.minimum(limits, enough + 1)[inverse] / (done + 1)
+
+
 def _settle(
-    index: np.ndarray, pattern_of: np.ndarray, done: int, schedule: Schedule, findings: Findings
+    index: np.ndarray, pattern_of: np.ndarray, bounds: np.ndarray, schedule: Schedule, findings: Findings
 ) -> np.ndarray:
-    """Which of these promising data sets stop here, reporting the stage's bound as their p-value.
+    """Which of these promising data sets stop here, reporting their bound as their p-value.
 
     Thousands of strong features with a null each would otherwise make the cost quadratic.
     """
     _, inverse, sharing = np.unique(pattern_of, return_inverse=True, return_counts=True)
-    if schedule.is_settled is None or schedule.enough is None or len(sharing) <= _PATTERNS_ALWAYS_FINISHED:
+    affordable = max(_PATTERNS_ALWAYS_FINISHED, _RESAMPLES_ALWAYS_AFFORDED // schedule.n_resamples)
+    if schedule.is_settled is None or len(sharing) <= affordable:
         return np.zeros(len(index), dtype=bool)
-    bound, bounded = (schedule.enough + 1) / (done + 1), findings.pvalue.copy()
-    bounded[index] = bound
+    bounded = findings.pvalue.copy()
+    bounded[index] = bounds
     is_shared_widely = sharing * _PATTERNS_ALWAYS_FINISHED >= len(index)
     settled = schedule.is_settled(bounded)[index] & ~is_shared_widely[inverse]
-    findings.pvalue[index[settled]] = findings.error[index[settled]] = bound
+    findings.pvalue[index[settled]] = findings.error[index[settled]] = bounds[settled]
     findings.is_bound[index[settled]] = True
     return settled
 
