@@ -19,12 +19,12 @@ import scikit_posthocs
 from .timing import header, peak_megabytes, row
 
 KIDNEY = Path(__file__).parent.parent.parent / "shared" / "data" / "kidney_counts.tsv.gz"
-# One feature in twenty responds, by up to two standard deviations.
+# One feature in twenty responds, by up to `height` standard deviations.
 SIMULATED = """
 import numpy as np, umbrella_jax as uj
 generator, dose = np.random.default_rng(0), np.repeat(np.arange(5), 10)
 matrix = generator.standard_normal(({rows}, 50), dtype=np.float32)
-matrix[::20] += generator.uniform(0, 2, ({rows} // 20, 1)) * np.array([0, 0.5, 1, 0.5, 0])[dose]
+matrix[::20] += generator.uniform(0, {height}, ({rows} // 20, 1)) * np.array([0, 0.5, 1, 0.5, 0])[dose]
 if {tied}:
     matrix *= 4
     np.rint(matrix, out=matrix)
@@ -63,22 +63,16 @@ def real(path: Path, n_genes: int = 5) -> None:
 
 def simulated() -> None:
     header("Features x 50 samples", "seconds", "per feature (us)", "peak memory (MB)")
-    for tied, rows in [
-        (False, 20_000),
-        (False, 200_000),
-        (False, 1_000_000),
-        (True, 20_000),
-        (True, 200_000),
+    for kind, tied, height, counts in [
+        ("untied", False, 2, (20_000, 200_000, 1_000_000)),
+        ("tied, none responds", True, 0, (20_000, 200_000)),
+        ("tied", True, 2, (20_000, 200_000)),
     ]:
-        start = time.perf_counter()
-        memory = peak_megabytes(SIMULATED.format(rows=rows, tied=tied))
-        seconds = time.perf_counter() - start
-        row(
-            f"{rows:,}, {'tied' if tied else 'untied'}",
-            f"{seconds:.1f}",
-            f"{1e6 * seconds / rows:.0f}",
-            f"{memory:.0f}",
-        )
+        for rows in counts:
+            start = time.perf_counter()
+            memory = peak_megabytes(SIMULATED.format(rows=rows, tied=tied, height=height))
+            seconds = time.perf_counter() - start
+            row(f"{rows:,}, {kind}", f"{seconds:.1f}", f"{1e6 * seconds / rows:.0f}", f"{memory:.0f}")
 
 
 if __name__ == "__main__":
