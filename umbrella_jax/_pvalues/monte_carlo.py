@@ -96,11 +96,13 @@ def resampled_pvalues(
         if schedule.enough is not None and n_resamples < schedule.n_resamples:
             promising = exceedances[active] < schedule.enough
             going_on = promising | (n_resamples < earliest_stop[pattern_of])
-            fewest = np.atleast_2d(alone).min(axis=0)[promising]
-            bounds = upper_bounds(fewest, len(statistic.members), done, schedule.enough)
-            going_on[promising] &= ~_settle(
-                active[promising], pattern_of[promising], bounds, schedule, findings
-            )
+            # A bound is coarse, which is too much to pay for saving just the last stage.
+            if 4 * done <= schedule.n_resamples:
+                fewest = np.atleast_2d(alone).min(axis=0)[promising]
+                bounds = upper_bounds(fewest, len(statistic.members), done, schedule.enough)
+                going_on[promising] &= ~_settle(
+                    active[promising], pattern_of[promising], bounds, schedule, findings
+                )
             active, pattern_of = active[going_on], pattern_of[going_on]
 
 
