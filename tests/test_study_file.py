@@ -28,9 +28,10 @@ def test_a_study_reads_the_same_however_it_was_saved(encoding, newline, tmp_path
     }
 
 
-def test_a_guessed_encoding_is_announced(tmp_path):
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_guessed_encoding_is_announced(newline, tmp_path):
     with pytest.warns(UserWarning, match="study.toml is not UTF-8 and was read as Windows-1252"):
-        assert read(tmp_path, STUDY, "cp1252") == read(tmp_path, STUDY)
+        assert read(tmp_path, STUDY.replace("\n", newline), "cp1252") == read(tmp_path, STUDY)
     with pytest.raises(ValueError, match="Save the study as UTF-8"):
         read(tmp_path, STUDY.replace("größer", "用量、大").replace("Größen", ""), "shift_jis")
 

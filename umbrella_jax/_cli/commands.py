@@ -44,9 +44,11 @@ def test(args: Namespace) -> None:
         )
 
     def draw(plots: Any, ax: Any) -> None:
+        from ..plots._canvas import LITERAL
+
         plots.groups(file.values, result, peak=further.get("locate_peak"), groups=file.groups, ax=ax)
         for label, name in ((ax.xaxis.label, file.group_name), (ax.yaxis.label, file.value_name)):
-            label.set(text=printable(name)[:60] or label.get_text(), parse_math=False)
+            label.set(text=printable(name)[:60] or label.get_text(), **LITERAL)
 
     emit(
         args,

@@ -18,7 +18,7 @@ from .names import (
 )
 from .numbers import is_measurement, is_number, value_of
 from .options import ReadOptions
-from .table import Table
+from .table import Table, extent
 
 Columns = dict[int, list[str]]
 
@@ -186,7 +186,7 @@ def _is_wide(table: Table, columns: Columns, rest: list[int], numeric: set[int])
         # Text that fills one of several groups, such as "dead", is best reported at its cell.
         return len(rest) > 3 and len(set(rest) - numeric) == 1 and any(map(names_control, names))
     # A last row without its value looks ragged too, so it takes more than that to rule out long form.
-    lengths = [max((i for i, cell in enumerate(columns[c], 1) if cell), default=0) for c in rest]
+    lengths = [extent(columns[c]) for c in rest]
     variety = [len(set(filter(None, columns[c]))) for c in rest]
     repeating = [repeat_like_labels(columns[c]) and n == max(lengths) for c, n in zip(rest, lengths)]
     if any(map(names_groups, names)) and not any(map(names_control, names)):

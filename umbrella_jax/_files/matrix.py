@@ -72,7 +72,8 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
 
 
 def _refuse_second_header(table: Table, samples: list[int]) -> None:
-    row, cells = table.preview[0][0], [table.preview_column(c)[0] for c in samples]
+    row, first = table.preview[0]
+    cells = [first[c] if c < len(first) else "" for c in samples]
     if not any(is_measurement(cell) or table.numbers.is_missing(cell) for cell in cells):
         raise ValueError(
             f"Row {row} ({listed(cells, 6)}) looks like a second header. Pass --ignore-rows {row}."

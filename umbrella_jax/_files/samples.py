@@ -152,7 +152,7 @@ def _read_wide(
     refuse_other_columns(table, columns, chosen, options)
     check_group_count(min(len(names), 2))
     # Blanks below a column's last value only make the file rectangular.
-    lengths = [max((i for i, cell in enumerate(columns[c], 1) if cell), default=0) for c in chosen]
+    lengths = [extent(columns[c]) for c in chosen]
     cells = [cell for c, length in zip(chosen, lengths) for cell in columns[c][:length]]
     starts = np.cumsum([0, *lengths])
 

@@ -35,10 +35,11 @@ def check_method(method: str, statistic: Statistic, total: int) -> None:
 def limit_is_accurate(statistic: Statistic, pool: Pool) -> np.ndarray:
     """[lane] whether every group is large outside the largest tie, and the statistic's steps are fine."""
     blocks, total, least = pool.stop - pool.start, pool.total, pool.sizes.min(axis=0)
-    is_large = least * (1 - (blocks.max(axis=0) - 1) / total) >= LIMIT_SIZE * statistic.least_size
+    largest = blocks.max(axis=0)
+    is_large = least * (1 - (largest - 1) / total) >= LIMIT_SIZE * statistic.least_size
     # For the rank sum of two of the groups, which is the coarsest case.
     variance = least / 2 * (total**2 - (blocks**2).sum(axis=0) / total) / 12
-    is_large &= variance >= (_LEAST_STEPS * np.minimum(blocks.max(axis=0), total / 2)) ** 2
+    is_large &= variance >= (_LEAST_STEPS * np.minimum(largest, total / 2)) ** 2
     return is_large & has_limit(statistic) & ~(isinstance(statistic, GoyalKumar) & pool.tied)
 
 

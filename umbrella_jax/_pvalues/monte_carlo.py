@@ -97,7 +97,7 @@ def resampled_pvalues(
             promising = exceedances[active] < schedule.enough
             going_on = promising | (n_resamples < earliest_stop[pattern_of])
             # A bound is coarse, which is too much to pay for saving just the last stage.
-            if 4 * done <= schedule.n_resamples:
+            if schedule.is_settled is not None and 4 * done <= schedule.n_resamples:
                 fewest = np.atleast_2d(alone).min(axis=0)[promising]
                 bounds = upper_bounds(fewest, len(statistic.members), done, schedule.enough)
                 going_on[promising] &= ~_settle(
@@ -138,9 +138,10 @@ def _settle(
 
     Thousands of strong features with a null each would otherwise make the cost quadratic.
     """
+    assert schedule.is_settled is not None
     _, inverse, sharing = np.unique(pattern_of, return_inverse=True, return_counts=True)
     affordable = max(_PATTERNS_ALWAYS_FINISHED, _RESAMPLES_ALWAYS_AFFORDED // schedule.n_resamples)
-    if schedule.is_settled is None or len(sharing) <= affordable:
+    if len(sharing) <= affordable:
         return np.zeros(len(index), dtype=bool)
     bounded = findings.pvalue.copy()
     bounded[index] = bounds
