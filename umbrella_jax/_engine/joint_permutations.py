@@ -74,9 +74,9 @@ def shuffled_in_blocks(
     lanes: int,
     generator: np.random.Generator,
 ) -> Int[np.ndarray, "position lane"]:
-    shuffled = np.repeat(labels[:, None], lanes, axis=1)
-    for members in np.split(np.argsort(blocks, kind="stable"), np.cumsum(np.bincount(blocks))[:-1]):
-        shuffled[members] = generator.permuted(shuffled[members], axis=0)
+    order = np.argsort(blocks + generator.random((lanes, len(labels))) / 2, axis=1)
+    shuffled = np.empty((len(labels), lanes), labels.dtype)
+    shuffled[np.argsort(blocks, kind="stable")] = labels[order.T]
     return shuffled
 
 

@@ -12,9 +12,9 @@ scatter of their contributions gives the standard error, and that includes the e
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,19 +28,22 @@ from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._core.walk import Labels
 from umbrella_jax._statistics.base import Constants, Statistic
 
-from .batches import Batch, scaled_words, snug_rows
+from .batches import snug_rows
 from .evaluation import evaluate_walk
 from .joint_permutations import prepared_jobs, shuffled_in_blocks
 from .kernel import Kernel
 from .spread import split_range, spread
 
+_Tree = TypeVar("_Tree")
 POPULATION = 480
 SMALLEST_TAIL = 1e-50
 _SURVIVORS = POPULATION // 3
 _LEAST_SWAPS, _MOST_SWAPS = 12, 48  # at each level; between these, one for every four observations
 # Rounds of swaps for which a population may wait for one of its members to rise above all the others.
 _MOST_WAITS = 64
-_CPU_JOBS = 8
+# A population draws its swaps from a list of pairs of positions, which links each position with many.
+_LEAST_PAIRS, _PAIRS_PER_POSITION = 2048, 32
+_CPU_JOBS = 16
 
 
 class Tails(NamedTuple):
@@ -56,7 +59,6 @@ class Tails(NamedTuple):
 class _Spec(NamedTuple):
     statistic: Statistic
     tied: bool
-    n_swaps: int
 
 
 class _State(NamedTuple):
@@ -64,22 +66,20 @@ class _State(NamedTuple):
     values: Float[Array, " lane"]  # of the statistic
 
 
-class _Moves(NamedTuple):
-    """Where swaps may go. One within a run of ties changes nothing."""
+class _Round(NamedTuple):
+    """The swaps of one population at one level."""
 
-    n_firsts: Int[Array, "*job"]
-    firsts: Int[Array, "*job position"]  # begins with the positions outside each block's longest run
-    block_start: Int[Array, "*job position"]
-    block_stop: Int[Array, "*job position"]
+    level: Float[Array, ""]
+    parents: Int[Array, " lane"]  # the lane of the last round that each lane starts from
+    first_pairs: Int[Array, " swap"]  # in each swap, the lanes take consecutive pairs from this one on
 
 
 class _Job(NamedTuple):
-    batch: Batch
     margins: Margins
     constants: list[Constants]
-    moves: _Moves
+    pairs: Int[Array, "2 pair"]  # of positions that may be swapped
     state: _State
-    level: Float[Array, ""]
+    round: _Round
 
 
 def split_tails(
@@ -89,76 +89,80 @@ def split_tails(
     thresholds: Sequence[Float[np.ndarray, " _threshold"]],
 ) -> Iterator[Tails]:
     """P(statistic >= each threshold) for each of the margins, from a population with that random stream."""
-    rows = snug_rows(packed.rows)
-    spec = _Spec(statistic, packed.any_tied, int(np.clip(packed.rows // 4, _LEAST_SWAPS, _MOST_SWAPS)))
-    kernel = Kernel(
-        _swap_above_level, spec, rows * POPULATION * spec.n_swaps, _CPU_JOBS, statistic.uses_values
-    )
+    rows, n_swaps = snug_rows(packed.rows), int(np.clip(packed.rows // 4, _LEAST_SWAPS, _MOST_SWAPS))
+    spec = _Spec(statistic, packed.any_tied)
+    kernel = Kernel(_swap_above_level, spec, rows * POPULATION * n_swaps, _CPU_JOBS, statistic.uses_values)
 
     def work(part: range) -> list[np.ndarray]:
         margins = packed.margins(np.array(part), rows)
-        fixed = *prepared_jobs(statistic, margins), _moves(margins)
-        populations = [
-            _Population(labels, blocks, streams[i], thresholds[i])
-            for i, labels, blocks in zip(part, margins.lined_up.T, margins.block_of_positions.T)
+        climbing = populations = [
+            _Population(margins.lanes([lane]), n_swaps, streams[i], thresholds[i])
+            for lane, i in enumerate(part)
         ]
-        names = np.array(streams[part.start : part.stop], dtype=np.uint64)
-        for number in itertools.count():
-            active = np.flatnonzero([not population.is_finished for population in populations])
-            if not len(active):
+        job = _Job(*prepared_jobs(statistic, margins), *_stacked(each.start for each in populations))
+        while True:
+            state = kernel(None, job)
+            rounds = [each.select(values) for each, values in zip(climbing, np.asarray(state.values))]
+            if not (going_on := [i for i, each in enumerate(rounds) if each is not None]):
                 break
-            climbing = [populations[i] for i in active]
-            own_margins, constants, moves = jax.tree.map(lambda array, chosen=active: array[chosen], fixed)
-            job = _Job(
-                Batch.numbered(names[active], np.full(len(active), number), range(0), POPULATION),
-                own_margins,
-                constants,
-                moves,
-                jax.tree.map(lambda *arrays: np.stack(arrays), *(each.state for each in climbing)),
-                np.array([each.level for each in climbing], dtype=np.float32),
-            )
-            for population, labels, values in zip(climbing, *kernel(None, job)):
-                population.select(np.asarray(labels), np.asarray(values))
+            if len(going_on) < len(climbing):
+                job, state = jax.tree.map(operator.itemgetter(going_on), (job, state))
+            climbing = [climbing[i] for i in going_on]
+            job = job._replace(state=state, round=_stacked(rounds[i] for i in going_on))
         return [array for population in populations for array in population.tails]
 
-    for _, arrays in spread(work, split_range(len(packed), kernel.capacity)):
+    for _, arrays in spread(work, split_range(len(packed), kernel.jobs_per_call(len(packed)))):
         yield from (Tails(*arrays[first : first + 3]) for first in range(0, len(arrays), 3))
 
 
-class _Population:
-    """Permutations of one of the margins, uniform over those whose statistic is at least `level`."""
+def _stacked(trees: Iterable[_Tree]) -> _Tree:
+    return jax.tree.map(lambda *arrays: np.array(arrays), *trees)
 
-    def __init__(self, lined_up: np.ndarray, blocks: np.ndarray, stream: int, thresholds: np.ndarray) -> None:
+
+class _Population:
+    """The record of a climb. The permutations themselves pass from one call of the kernel to the next."""
+
+    def __init__(self, margins: Margins, n_swaps: int, stream: int, thresholds: np.ndarray) -> None:
         self._generator, self._thresholds = np.random.default_rng(stream), thresholds.astype(np.float32)
-        labels = shuffled_in_blocks(lined_up.astype(np.int16), blocks, POPULATION, self._generator)
-        # Below all levels the first swap is kept, and so fills in the values.
-        self.state, self.level = _State(labels, np.zeros(POPULATION, np.float32)), np.float32(-np.inf)
         self._families, self._probability, self._waits = np.arange(POPULATION), 1.0, 0
         self.tails = Tails(*(np.zeros(len(thresholds), dtype) for dtype in (float, float, bool)))
-        self.is_finished = False
+        self._n_swaps, self._n_pairs = n_swaps, max(_LEAST_PAIRS, _PAIRS_PER_POSITION * len(margins.start))
+        pairs = _pairs_to_swap(margins, self._n_pairs, self._generator)
+        lined_up, blocks = margins.lined_up[:, 0].astype(np.int16), margins.block_of_positions[:, 0]
+        labels = shuffled_in_blocks(lined_up, blocks, POPULATION, self._generator)
+        self.start = (
+            np.hstack([pairs, pairs[:, :POPULATION]]),  # the lanes count round the end of the list
+            _State(labels, np.zeros(POPULATION, np.float32)),
+            # Below all levels the first swap is kept, and so fills in the values.
+            self._round(np.float32(-np.inf), self._families),
+        )
 
-    def select(self, labels: Int[np.ndarray, "position lane"], values: Float[np.ndarray, " lane"]) -> None:
-        """Record the thresholds that the swapped population has reached, and go on to the next level."""
+    def select(self, values: Float[np.ndarray, " lane"]) -> _Round | None:
+        """Record the thresholds that the swapped population has reached. Returns what comes next, if any."""
         ordered = np.sort(values)
         cut = ordered[-_SURVIVORS]
         if ordered[0] < ordered[-1] and self._waits:
             # A rise took several rounds to appear, and all of them count as trials.
             self._probability, self._waits = self._probability / (self._waits + 1), 0
         # Equal values stay together. They all drop out, unless that would leave nobody.
-        self.level = np.nextafter(cut, np.float32(np.inf)) if cut < ordered[-1] else cut
-        survivors = np.flatnonzero(values >= self.level)
-        self._record(values, ordered, ~self.tails.is_reached & (self._thresholds <= self.level))
+        level = np.nextafter(cut, np.float32(np.inf)) if cut < ordered[-1] else cut
+        survivors = np.flatnonzero(values >= level)
+        self._record(values, ordered, ~self.tails.is_reached & (self._thresholds <= level))
         self._probability *= len(survivors) / POPULATION
         self._waits += len(survivors) == POPULATION
 
         is_stuck = self._waits > _MOST_WAITS or self._probability < SMALLEST_TAIL or not len(survivors)
-        self.is_finished = bool(is_stuck or self.tails.is_reached.all())
-        if self.is_finished:
+        if is_stuck or self.tails.is_reached.all():
             self.tails.probability[~self.tails.is_reached] = self._probability
             self.tails.concentration[~self.tails.is_reached] = 1
-            return
-        parents = np.resize(self._generator.permutation(survivors), POPULATION)
-        self.state, self._families = _State(labels[:, parents], values[parents]), self._families[parents]
+            return None
+        parents = self._generator.permutation(survivors).take(np.arange(POPULATION), mode="wrap")
+        self._families = self._families[parents]
+        return self._round(level, parents)
+
+    def _round(self, level: np.float32, parents: Int[np.ndarray, " lane"]) -> _Round:
+        first_pairs = self._generator.integers(self._n_pairs, size=self._n_swaps, dtype=np.int32)
+        return _Round(np.asarray(level), parents.astype(np.int32), first_pairs)
 
     def _record(self, values: np.ndarray, ordered: np.ndarray, is_due: np.ndarray) -> None:
         if not is_due.any():
@@ -172,69 +176,55 @@ class _Population:
         self.tails.is_reached[is_due] = True
 
 
+def _pairs_to_swap(margins: Margins, n: int, generator: np.random.Generator) -> Int[np.ndarray, "2 pair"]:
+    """Random pairs of positions. They do not depend on the labels, so a swap is as likely as its reverse.
+
+    A swap within a run of ties changes nothing. The first position therefore lies outside its block's longest
+    run, and the second beyond the first one's run, counting round the ends of their block.
+    """
+    start, stop = (np.asarray(edge[:, 0], dtype=np.intp) for edge in (margins.start, margins.stop))
+    blocks, edges = margins.block_of_positions[:, 0], margins.block_edges[:, 0]
+    # Longer runs come first, and among equally long ones the lowest.
+    precedence = (stop - start) * (len(blocks) + 1) - start
+    best = np.full(len(edges), precedence.min())
+    np.maximum.at(best, blocks, precedence)
+    candidates = np.flatnonzero((stop > start) & (precedence < best[blocks]))
+    first = generator.choice(candidates, n)
+
+    block_stop, length = edges[blocks[first] + 1], np.diff(edges)[blocks[first]]
+    outside = length - (stop - start)[first]
+    # The second is often near, as distant swaps seldom stay in a far tail.
+    distance = (generator.random(n) ** 2 * outside).astype(np.intp)
+    second = stop[first] + np.where(generator.random(n) < 0.5, distance, outside - 1 - distance)
+    return np.array([first, np.where(second < block_stop, second, second - length)], dtype=np.int32)
+
+
 def _swap_above_level(spec: _Spec, _: None, job: _Job) -> _State:
     """Metropolis steps that keep the uniform distribution on the permutations at or above the level."""
-    positions = np.arange(len(job.margins.start), dtype=np.int32)[:, None]
+    level, parents, first_pairs = job.round
+    rows = len(job.state.labels)
+    positions = np.arange(rows, dtype=np.int16 if rows < 2**15 else np.int32)[:, None]
     # The starting permutations are uniform already.
-    needed = jnp.where(job.level == -np.inf, np.int32(1), np.int32(spec.n_swaps))
-    pairs = xla.in_memory(_pairs_to_swap(job.batch, job.margins, job.moves, spec.n_swaps))
+    needed = jnp.where(level == -np.inf, np.int32(1), np.int32(len(first_pairs)))
 
-    def swapped(labels: Array, first: Array, second: Array) -> Array:
-        own, other = xla.in_memory([_labels_at(labels, first), _labels_at(labels, second)])
-        return jnp.where(positions == first, other, jnp.where(positions == second, own, labels))
+    def placed(labels: Array, pair: Array, two_labels: Array) -> Array:
+        first, second = pair.astype(positions.dtype)
+        return jnp.where(
+            positions == first, two_labels[0], jnp.where(positions == second, two_labels[1], labels)
+        )
 
     def step(number: Array, state: _State) -> _State:
-        first, second = xla.in_memory([xla.slice_rows(each, number, 1) for each in pairs], index=number)
-        labels = xla.apart(swapped, state.labels, first, second, index=number)
+        first_pair = xla.take_rows(first_pairs, number)
+        pair = xla.in_memory(xla.slice_rows(job.pairs, first_pair, POPULATION, axis=1), index=number)
+        flat = pair * POPULATION + np.arange(POPULATION, dtype=np.int32)
+        old = xla.apart(xla.take_rows, state.labels.ravel(), flat, index=number)
+        labels = xla.apart(placed, state.labels, pair, old[::-1], index=number)
         (found,) = evaluate_walk([spec.statistic], job.constants, Labels(labels), job.margins, tied=spec.tied)
         values = xla.in_memory(found.statistic.astype(jnp.float32), index=number)
-        is_kept = (values >= job.level) & (number < needed)
-        return _State(jnp.where(is_kept, labels, state.labels), jnp.where(is_kept, values, state.values))
+        is_kept = (values >= level) & (number < needed)
+        # Undoing a swap vectorises. A choice between the two arrays, which overwrites one of them, does not.
+        kept = xla.in_memory(jnp.where(is_kept, old[::-1], old), index=number)
+        return _State(placed(labels, pair, kept), jnp.where(is_kept, values, state.values))
 
-    return xla.repeat(step, job.state, needed=needed, most=spec.n_swaps)
-
-
-def _labels_at(labels: Int[Array, "position lane"], positions: Int[Array, "1 lane"]) -> Int[Array, "1 lane"]:
-    return xla.take_rows(labels.ravel(), positions * POPULATION + np.arange(POPULATION, dtype=np.int32))
-
-
-def _moves(margins: Margins) -> _Moves:
-    """On the host, a job for each lane."""
-    blocks, lanes = margins.block_of_positions, np.arange(margins.start.shape[1])
-    edges = margins.block_edges
-    start, stop = (edges[(blocks + side).clip(max=len(edges) - 1), lanes] for side in (0, 1))
-    # Longer runs come first, and among equally long ones the lowest.
-    precedence = (margins.stop - margins.start) * (len(blocks) + 1) - margins.start
-    best = np.full(edges.shape, -np.inf)
-    np.maximum.at(best, (blocks, lanes), precedence)
-    is_first = margins.present & (precedence < best[blocks, lanes])
-    firsts = np.argsort(~is_first, axis=0, kind="stable")
-    return _Moves(*(array.T.astype(np.int32) for array in (is_first.sum(axis=0), firsts, start, stop)))
-
-
-def _pairs_to_swap(
-    batch: Batch, margins: Margins, moves: _Moves, n_swaps: int
-) -> list[Int[Array, "swap lane"]]:
-    """Two positions for each swap. They do not depend on the labels, so a swap is as likely as its reverse.
-
-    The second lies beyond the first one's run, counting round the ends of their block. It is often near,
-    as distant swaps seldom stay in a far tail.
-    """
-    start, stop = (edge[:, 0].astype(jnp.int32) for edge in (margins.start, margins.stop))
-    rows = len(start)
-    x, y = xla.two_outputs(
-        lambda: batch.word_pairs(jnp.arange(n_swaps, dtype=jnp.int32), POPULATION), index=moves.n_firsts
-    )
-    number = scaled_words(x, moves.n_firsts.astype(jnp.uint32), rows).astype(jnp.int32)
-    first = xla.look_up(moves.firsts, number)
-    own_start, own_stop, low, high = (
-        xla.look_up(edge, first) for edge in (start, stop, moves.block_start, moves.block_stop)
-    )
-    squared_fraction, length = (y >> 16) * (y >> 16), high - low
-    outside = (length - (own_stop - own_start)).astype(jnp.uint32)
-    distance = scaled_words(squared_fraction, outside, rows).astype(jnp.int32)
-    second = jnp.where(y & 1 == 1, own_stop + distance, own_start - 1 - distance)
-    return [
-        first,
-        jnp.where(second < low, second + length, jnp.where(second >= high, second - length, second)),
-    ]
+    start = jax.tree.map(lambda array: jnp.take(array, parents, axis=-1, mode="clip"), job.state)
+    return xla.repeat(step, start, needed=needed, most=len(first_pairs))
