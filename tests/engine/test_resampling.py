@@ -13,8 +13,10 @@ import umbrella_jax as uj
 from umbrella_jax._core.arrangement import Arrangement
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.packed_margins import PackedMargins
+from umbrella_jax._engine import resampling_run
 from umbrella_jax._engine.evaluation import cast, evaluate_arrangement, prepare, stacked_statistics
-from umbrella_jax._engine.resampling import resample
+from umbrella_jax._engine.resampling import Thresholds, count_exceedances, resample
+from umbrella_jax._statistics.either_direction import EitherDirection
 
 STATISTICS = (*UNKNOWN_PEAK, uj.MackWolfe(1), uj.Shan(1), uj.LocationScale("normal"))
 FEW = uj.ChenWolfe(), uj.Shan(1), uj.Zhang(), uj.LocationScale()
@@ -26,6 +28,11 @@ def kernel_values(statistics, margins, method, n):
         statistics, PackedMargins.of(margins), streams, method, range(n), lambda _, values: values
     )
     return np.hstack([values for *_, values in pieces])
+
+
+@pytest.fixture(autouse=True)
+def always_in_a_kernel(monkeypatch):
+    monkeypatch.setattr(resampling_run, "HOST_STEPS", 0)
 
 
 def margin(statistic, values, margins):
@@ -109,3 +116,36 @@ def test_monte_carlo_pvalues_count_the_observation_and_report_their_error():
     assert null.pvalue(result.statistic) == result.pvalue
     perfect = [[1] * 5, [3] * 5, [2] * 5]
     assert uj.homogeneity_test(perfect, method="permutation", n_resamples=19).pvalue == 1 / 20
+
+
+@pytest.mark.parametrize(
+    ("sizes", "levels"), [((3, 5, 4, 1), 4), ((90, 7, 150), 9), ((3, 5, 4, 1), None), ((200, 1, 99), None)]
+)
+def test_the_host_gives_a_short_run_the_very_values_of_the_kernel(sizes, levels, monkeypatch):
+    rng, total = np.random.default_rng(0), sum(sizes)
+    rows = rng.integers(levels, size=(3, total)) if levels else rng.random((3, total))
+    packed, streams = PackedMargins.of(arranged(rows, sizes).margins), np.arange(3, dtype=np.uint64)
+    statistics = uj.ChenWolfe(), uj.MackWolfe(), uj.MackWolfe(1), uj.Shan(), EitherDirection(uj.Shan())
+
+    def values():
+        pieces = resample(statistics, packed, streams, "permutation", range(100, 700), lambda _, x: x)
+        return np.hstack([piece.summary for piece in pieces])
+
+    by_kernel = values()
+    monkeypatch.setattr(resampling_run, "HOST_STEPS", np.inf)
+    monkeypatch.setattr(resampling_run.Kernel, "__call__", None)
+    assert by_kernel.shape == (5, 3 * 600)
+    np.testing.assert_array_equal(values(), by_kernel)
+
+
+@pytest.mark.parametrize("is_long_run", [False, True])
+@pytest.mark.parametrize("each", [(1, 1, 1), (2, 1, 4), (1, 7, 2)])
+def test_each_threshold_is_counted_among_the_resamples_of_its_own_margins(each, is_long_run):
+    rng, statistic, resamples = np.random.default_rng(1), uj.ChenWolfe(), range(100, 3000)
+    packed = PackedMargins.of(arranged(rng.integers(5, size=(3, 12)), (3, 5, 4)).margins)
+    run = packed, np.arange(3, dtype=np.uint64), "permutation", resamples
+    pieces = list(resample((statistic,), *run, lambda _, values: values[0]))
+    values = [np.hstack([piece.summary for piece in pieces if piece.margins == m]) for m in range(3)]
+    thresholds = Thresholds(rng.uniform(0, 2, sum(each)), np.repeat(np.arange(3), each))
+    expected = [np.sum(values[margins] >= value) for value, margins in zip(*thresholds)]
+    assert count_exceedances(statistic, *run, thresholds, is_long_run=is_long_run).tolist() == expected

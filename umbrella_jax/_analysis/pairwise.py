@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.special import ndtr
 
 from umbrella_jax._core.checks import (
     ALTERNATIVES,
@@ -390,7 +390,11 @@ def _check_for_blocks(test: PairTest, *, has_scores: bool) -> None:
 
 
 def _normal_tail(z: float, alternative: Alternative) -> Tail:
-    pvalue = {"greater": ndtr(-z), "less": ndtr(z), "two-sided": 2 * ndtr(-abs(z))}[alternative]
+    pvalue = {
+        "greater": scipy.special.ndtr(-z),
+        "less": scipy.special.ndtr(z),
+        "two-sided": 2 * scipy.special.ndtr(-abs(z)),
+    }[alternative]
     return Tail(max(float(pvalue), SMALLEST_PVALUE), 0.0, "asymptotic")
 
 

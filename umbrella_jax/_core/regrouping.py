@@ -71,6 +71,11 @@ def labels_of_picks(
         is_among = ((pick < unplaced) & (position < edges[-1])).astype(picks.dtype)
         return unplaced - is_among, len(edges) - xla.over("add", is_among)
 
+    if namespace(picks, sizes) is np:
+        labels, unplaced = np.empty_like(picks), edges
+        for position in reversed(range(len(picks))):
+            unplaced, labels[position] = place(unplaced, (picks[position], np.array(position)))
+        return labels
     everything: Array = jnp.broadcast_to(edges, (len(edges), picks.shape[1]))
     rows: tuple[Array, Array] = picks, lax.iota(picks.dtype, len(picks))
     return lax.scan(place, everything, rows, reverse=True)[1]

@@ -7,13 +7,12 @@ spelled out, so that XLA fuses them into one loop over the lanes and the counts 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+import itertools
 from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int
 
@@ -97,6 +96,11 @@ def walk_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
     return totals | {tally: tally.of_labels(arrangement.labels, x, sizes) for tally, x in regrouped.items()}
 
 
+def is_counted_exactly(tally: Tally, rows: int) -> bool:
+    """Whether `walk` adds the tally up in integers, and so gives the very totals of `walk_on_host`."""
+    return _narrowest(tally.total_bound(rows), jnp.float32) != jnp.float32
+
+
 def _by_kind(wanted: Wanted) -> tuple[Wanted, dict[Regrouped, Array]]:
     added = {tally: scores for tally, scores in wanted.items() if not isinstance(tally, Regrouped)}
     return added, {t: s[0] for t, s in wanted.items() if isinstance(t, Regrouped) and s is not None}
@@ -110,7 +114,7 @@ def _add_up(
 ) -> Totals:
     (rows, lanes), untied = labels.numbers.shape, opens is None
     plan, dtype = _Plan(rows, len(sizes), labels.are_picks, sizes.dtype), _narrowest(rows + 1, jnp.int32)
-    edges, length = cumulative_edges(sizes.astype(dtype)), _segment_length(list(wanted), rows, untied)
+    edges, length = cumulative_edges(sizes.astype(dtype)), _segment_length(list(wanted), rows, opens)
     scores = [None if each is None else jnp.moveaxis(each, 1, 0) for each in wanted.values()]
     is_one_segment = length == rows
     highest = edges[-1].max().astype(jnp.int32).clip(max=rows) if xla.on_cpu() else jnp.int32(rows)
@@ -135,11 +139,12 @@ def _add_up(
     def walk_segment(
         start: _Place[Array], n_unplaced: Array, segment: _Positions, scores: list[Array | None]
     ) -> tuple[_Place[Array], list[Array]]:
+        positions = _downwards(segment)
         gains = [
-            _gain(tally, plan, edges, start, n_unplaced, segment._replace(scores=own))
+            _gain(tally, plan, edges, start, n_unplaced, _with_scores(positions, own))
             for tally, own in zip(wanted, scores)
         ]
-        return start if is_one_segment else _place_below(plan, start, segment), gains
+        return start if is_one_segment else _place_below(plan, start, positions), gains
 
     def next_segment(
         number: Array, state: tuple[_Place[Array], list[_Total]]
@@ -184,12 +189,16 @@ def _add_up_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
     return totals
 
 
-def _segment_length(tallies: list[Tally], rows: int, untied: bool) -> int:
+def _segment_length(tallies: list[Tally], rows: int, opens: Bool[Array, "position #lane"] | None) -> int:
     if not all(tally.is_per_group for tally in tallies):
         return 1
-    longest = (
-        _LONG_SEGMENT if untied and xla.on_cpu() and rows <= _MOST_ROWS_FOR_LONG_SEGMENTS else _SHORT_SEGMENT
-    )
+    untied = opens is None
+    if opens is None:
+        may_be_long = rows <= _MOST_ROWS_FOR_LONG_SEGMENTS
+    else:
+        # Ties double the arithmetic to compile. It pays where the lanes share them and one segment will do.
+        may_be_long = opens.shape[1] == 1 and rows <= _LONG_SEGMENT
+    longest = _LONG_SEGMENT if may_be_long and xla.on_cpu() else _SHORT_SEGMENT
     limits = [_terms_in_16_bits(tally, rows, untied) for tally in tallies]
     longest = min([longest, *(limit for limit in limits if limit >= _SHORT_SEGMENT)])
     return -(-rows // -(-rows // longest))
@@ -215,14 +224,20 @@ def _remove(plan: _Plan, counts: Array, boundaries: range, number: Array) -> Arr
     return counts - (number < limits).astype(counts.dtype)
 
 
-def _downwards(segment: _Positions) -> Iterator[_Positions]:
-    for offset in reversed(range(len(segment.numbers))):
-        yield jax.tree.map(functools.partial(lax.index_in_dim, index=offset, keepdims=False), segment)
+def _downwards(segment: _Positions) -> list[_Positions]:
+    fields = (itertools.repeat(None) if field is None else jnp.unstack(field) for field in segment)
+    return list(map(_Positions, *fields))[::-1]
 
 
-def _place_below(plan: _Plan, start: _Place[Array], segment: _Positions) -> _Place[Array]:
+def _with_scores(downwards: list[_Positions], scores: Array | None) -> list[_Positions]:
+    if scores is None:
+        return downwards
+    return [position._replace(scores=own) for position, own in zip(downwards, jnp.unstack(scores)[::-1])]
+
+
+def _place_below(plan: _Plan, start: _Place[Array], segment: list[_Positions]) -> _Place[Array]:
     unplaced, to_run_end = start
-    for position in _downwards(segment):
+    for position in segment:
         unplaced = _remove(plan, unplaced, range(plan.n_groups + 1), position.numbers)
         if position.opens is not None and to_run_end is not None:
             to_run_end = jnp.where(position.opens, unplaced, to_run_end)
@@ -230,10 +245,15 @@ def _place_below(plan: _Plan, start: _Place[Array], segment: _Positions) -> _Pla
 
 
 def _gain(
-    tally: Tally, plan: _Plan, edges: Array, start: _Place[Array], n_unplaced: Array, segment: _Positions
+    tally: Tally,
+    plan: _Plan,
+    edges: Array,
+    start: _Place[Array],
+    n_unplaced: Array,
+    segment: list[_Positions],
 ) -> Array:
     """A segment's terms combined. A fused loop has one output, so each tally keeps its own counts."""
-    untied, groups = segment.opens is None, tally.groups(plan.n_groups)
+    untied, groups = start.to_run_end is None, tally.groups(plan.n_groups)
     following, term_dtype = (
         range(groups.start + 1, groups.stop + 1),
         _narrowest(tally.term_bound(plan.rows, untied), plan.working),
@@ -262,7 +282,7 @@ def _gain(
         of_groups(edges, edges[-1]),
         [],
     )
-    for position in _downwards(segment):
+    for position in segment:
         at, term = step(at, position, whole)
         terms.append(term)
     if tally.is_maximum:

@@ -58,6 +58,20 @@ def standard_jax() -> Iterator[None]:
         yield
 
 
+@functools.cache
+def quick_compilation() -> dict[str, bool]:
+    """Options that about halve the time to compile for a CPU, in the releases of XLA that know them.
+
+    They choose its older emitter of loops, whose code is up to a fifth slower.
+    """
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: None, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
 def repeat(
     step: Callable[[Int[Array, ""], _Tree], _Tree], state: _Tree, *, needed: Int[Array, ""] | None, most: int
 ) -> _Tree:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import ndtr
 
 from umbrella_jax._core.arrays import Array, is_traced
 from umbrella_jax._core.checks import check_sizes, check_total
@@ -52,7 +52,11 @@ def whole_cells(design: Design) -> Int[np.ndarray, "block group"]:
 
 
 def _errors(distribution: Distribution, variates: Float[Array, " slot"]) -> Float[Array, " slot"]:
-    tails = distribution.profile(ndtr(-_VARIATES)).quantiles if distribution.traced else _tails(distribution)
+    tails = (
+        distribution.profile(scipy.special.ndtr(-_VARIATES)).quantiles
+        if distribution.traced
+        else _tails(distribution)
+    )
     # Copies, since JAX remembers the precision at which it first took an array, and x64 may come and go.
     lower, upper = (jnp.interp(jnp.abs(variates), _VARIATES.copy(), tail.copy()) for tail in tails)
     return jnp.where(variates < 0, lower, upper)
@@ -60,7 +64,7 @@ def _errors(distribution: Distribution, variates: Float[Array, " slot"]) -> Floa
 
 @functools.lru_cache(maxsize=64)
 def _tails(distribution: Distribution) -> Float[np.ndarray, "2 variate"]:
-    return np.stack(distribution.tail_quantiles(ndtr(-_VARIATES)))
+    return np.stack(distribution.tail_quantiles(scipy.special.ndtr(-_VARIATES)))
 
 
 def _observations(design: Design, errors: Float[Array, "group slot"]) -> Float[Array, "group slot"]:

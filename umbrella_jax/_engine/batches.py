@@ -21,8 +21,6 @@ from umbrella_jax._core.arrays import Array
 _ROTATIONS = (17, 29, 16, 24), (13, 15, 26, 6)
 # The most observations for which the terms of every built-in tally fit 16 bits.
 _COMMON_ROWS = 248
-# Four such batches hold the default 9,999 resamples.
-_WIDEST_BLOCK_LANES = 2560
 
 
 class Batch(NamedTuple):
@@ -102,12 +100,6 @@ def batch_lanes(rows: int) -> int:
 def wide_draw_lanes(rows: int) -> int:
     """For long runs of small samples, whose many short loops each cost about a microsecond to start."""
     return 768 if rows <= 64 else 384 if rows <= 128 else batch_lanes(rows)
-
-
-def block_lanes(rows: int, n_replicates: int, most: int = _WIDEST_BLOCK_LANES) -> int:
-    """For blocks of up to `rows` observations. A short walk needs many lanes to be worth starting."""
-    wide = most >> (padded_rows(rows) // 32).bit_length()
-    return wide if n_replicates >= 2 * wide > 2 * batch_lanes(rows) else batch_lanes(rows)
 
 
 def stream(seed: int, *purpose: object) -> int:

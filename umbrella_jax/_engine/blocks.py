@@ -20,7 +20,12 @@ from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
 from umbrella_jax._statistics.blocks import BlockedConstants, Pooled, Summed
 from umbrella_jax._statistics.blocks.blocked import where_groups_are_compared
 
+from .batches import batch_lanes, padded_rows
+
 _Tree = TypeVar("_Tree")
+
+# Four such batches hold the default 9,999 resamples.
+_WIDEST_LANES = 2560
 
 
 class Block(NamedTuple):
@@ -115,3 +120,15 @@ def _pooled(statistic: Pooled, constants: BlockedConstants, source: BlockSource)
 
 def _of_block(tree: _Tree, index: Int[Array, ""]) -> _Tree:
     return jax.tree.map(lambda x: xla.slice_rows(x, index, 1, axis=x.ndim - 2)[..., 0, :], tree)
+
+
+def lanes_for_blocks(
+    statistics: Sequence[Statistic], n_replicates: int, most: int = _WIDEST_LANES
+) -> int | None:
+    """The lanes of a batch, if every statistic walks one block at a time. A short walk needs many."""
+    summed = [statistic for statistic in statistics if isinstance(statistic, Summed)]
+    if len(summed) < len(statistics):
+        return None
+    rows = summed[0].rows
+    wide = most >> (padded_rows(rows) // 32).bit_length()
+    return wide if n_replicates >= 2 * wide > 2 * batch_lanes(rows) else batch_lanes(rows)

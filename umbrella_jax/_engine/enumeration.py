@@ -17,13 +17,10 @@ from umbrella_jax._core.walk import Labels
 from umbrella_jax._statistics.base import Constants, Statistic
 
 from .batches import batch_lanes, padded_rows
-from .evaluation import evaluate_walk, prepare, stacked_statistics
+from .evaluation import HOST_STEPS, evaluate_walk, prepare, stacked_statistics
 from .hosts import check_same_inputs
 from .kernel import Kernel
 from .spread import split_range, spread
-
-# With fewer steps than this in all, NumPy finishes before a kernel would have compiled.
-HOST_STEPS = 1_500_000
 
 
 class _Spec(NamedTuple):

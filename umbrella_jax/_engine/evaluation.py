@@ -29,6 +29,8 @@ from .blocks import blocks_of_labels, evaluate_blocks
 from .devices import is_accelerator
 
 _Tree = TypeVar("_Tree")
+# With fewer steps than this in all, NumPy finishes before a kernel would have compiled.
+HOST_STEPS = 1_500_000
 # From about here on, a kernel that is compiled for the one run earns back the second that this takes.
 _LONG_RUN_REPLICATES = 500_000
 _LONG_RUN_STEPS = 2 * 10**8

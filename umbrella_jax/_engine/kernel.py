@@ -72,6 +72,7 @@ class Kernel(Generic[Spec, Shared, Job, Result]):
     elements: int  # about how many numbers a job handles
     most_jobs: int = 512  # per call on a CPU device, which sets aside room for the results of all
     double: bool = False  # run in float64, for exact enumeration
+    is_tuned: bool = False  # compile for the fastest code, and not in the shortest time
 
     @property
     def capacity(self) -> int:
@@ -196,4 +197,6 @@ def _compile(kernel: Kernel, layout: Layout, shared: object, one_job: object) ->
     lowered = jax.jit(function, in_shardings=placement).lower(
         shared, jobs, jax.ShapeDtypeStruct((), np.int32)
     )
-    return lowered.compile(dict(_CPU_OPTIONS) if layout.devices[0].platform == "cpu" else None)
+    if layout.devices[0].platform != "cpu":
+        return lowered.compile()
+    return lowered.compile(_CPU_OPTIONS | ({} if kernel.is_tuned else xla.quick_compilation()))

@@ -13,11 +13,12 @@ from jaxtyping import Bool, Float, Int
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array
+from umbrella_jax._core.regrouping import labels_of_picks
 from umbrella_jax._core.tally import Tally
 from umbrella_jax._core.walk import Labels, walk
 from umbrella_jax._statistics.base import Constants, Statistic
 
-from .batches import Batch, scaled_words
+from .batches import Batch, scaled_words, words_on_host
 from .blocks import Block, evaluate_blocks
 from .evaluation import evaluate_arrangement, evaluate_walk
 from .keys import arrange_keys
@@ -106,6 +107,19 @@ def draw_from_urn(batch: Batch, sizes: Float[Array, "group 1"], rows: int, lanes
             jnp.int32
         )
     return Labels(picks, are_picks=True)
+
+
+def permute_on_host(
+    stream: int, replicates: Int[np.ndarray, " lane"], sizes: Float[np.ndarray, "group 1"], rows: int
+) -> Int[np.ndarray, "position lane"]:
+    """The labels that `draw_from_urn` gives some numbered replicates, in a kernel with so many rows."""
+    position = np.arange(int(sizes.sum()), dtype=np.uint32)[:, None]
+    if rows <= _MOST_BYTE_PICKS:
+        fractions = words_on_host(stream, replicates, -(-len(position) // 2))[position[:, 0] // 2]
+        fractions[1::2] *= position[1::2]
+    else:
+        fractions = words_on_host(stream, replicates, len(position))
+    return np.asarray(labels_of_picks(scaled_words(fractions, position + 1, rows).astype(np.int32), sizes))
 
 
 def _byte_picks(

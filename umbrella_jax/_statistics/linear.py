@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import gammaln
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
@@ -329,7 +329,7 @@ def _chance_of_ranking_below(n_groups: int, peak: int) -> np.ndarray:
     chance = 1.0 * (((other < group) & (group <= peak)) | ((other > group) & (group >= peak)))
 
     def log_paths(a: ArrayOrNumber, b: ArrayOrNumber) -> Array:
-        return gammaln(a + b + 1) - gammaln(a + 1) - gammaln(b + 1)
+        return scipy.special.gammaln(a + b + 1) - scipy.special.gammaln(a + 1) - scipy.special.gammaln(b + 1)
 
     # Exactly j groups of the right side lie below left group g; the lowest of them is the last group.
     g, j = np.indices((left, right + 1))

@@ -10,8 +10,8 @@ from typing import Literal, Self, TypeAlias, get_args
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Float, Int, Real
-from scipy.special import fdtrc, ndtri, stdtr
 
 from umbrella_jax._core.arrays import Array, Numbers, namespace
 from umbrella_jax._core.checks import Label, check_choice
@@ -123,10 +123,10 @@ class _Contrasts:
         estimates = np.zeros((_SCRAMBLES, *x.shape))
         for of_scrambles in largest.T:
             reach = of_scrambles.reshape(-1, *[1] * x.ndim)
-            beyond = fdtrc(rank, df, (x / reach) ** 2 / rank)
+            beyond = scipy.special.fdtrc(rank, df, (x / reach) ** 2 / rank)
             estimates += np.where(reach > 0, np.where(x > 0, beyond, 1), np.where(x > 0, 0, 1 - beyond))
         estimates /= largest.shape[1]
-        single, n_contrasts = stdtr(df, -x), len(self.weights(np.array(sizes, dtype=float)))
+        single, n_contrasts = scipy.special.stdtr(df, -x), len(self.weights(np.array(sizes, dtype=float)))
         tail = estimates.mean(axis=0).clip(single, np.minimum(1, n_contrasts * single))
         return tail, estimates.std(axis=0, ddof=1) / _SCRAMBLES**0.5
 
@@ -143,7 +143,9 @@ def _largest_by_direction(
     axes = (left * lengths)[:, lengths > 1e-9 * lengths[0]]
     binned = []
     for scramble in range(_SCRAMBLES):
-        points = ndtri(qmc.Sobol(axes.shape[1], rng=scramble).random_base2(_LOG2_POINTS) + 2.0**-31)
+        points = scipy.special.ndtri(
+            qmc.Sobol(axes.shape[1], rng=scramble).random_base2(_LOG2_POINTS) + 2.0**-31
+        )
         directions = points / np.linalg.norm(points, axis=1, keepdims=True)
         largest = np.concatenate([(part @ axes.T).max(axis=1) for part in np.split(directions, 32)])
         binned.append(np.sort(largest).reshape(_BINS, -1).mean(axis=1))
@@ -168,7 +170,7 @@ def _f_ratio(values: Float[jax.Array, "group slot"], sizes: Int[jax.Array, " gro
 
 
 def _f_tail(x: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
-    return fdtrc(len(sizes) - 1, sum(sizes) - len(sizes), np.maximum(x, 0))
+    return scipy.special.fdtrc(len(sizes) - 1, sum(sizes) - len(sizes), np.maximum(x, 0))
 
 
 def _check_replication(statistic: CustomStatistic, sizes: Sequence[int]) -> None:

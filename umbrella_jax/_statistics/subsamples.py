@@ -6,7 +6,7 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import beta, betainc
+import scipy
 
 from umbrella_jax._core.arrays import Array, ArrayOrNumber
 
@@ -58,5 +58,5 @@ def projection_variance(c: int, d: int, i: int, j: int) -> float:
     # The integrand is a polynomial of degree below 2 (c + d), so this rule is exact.
     nodes, weights = np.polynomial.legendre.leggauss(c + d)
     u = (nodes + 1) / 2
-    integral = weights @ (betainc(r, s, u) + betainc(s, r, u) - 1) ** 2 / 2
-    return float((i * math.comb(c, i) * j * math.comb(d, j) * beta(r, s)) ** 2 * integral)
+    integral = weights @ (scipy.special.betainc(r, s, u) + scipy.special.betainc(s, r, u) - 1) ** 2 / 2
+    return float((i * math.comb(c, i) * j * math.comb(d, j) * scipy.special.beta(r, s)) ** 2 * integral)

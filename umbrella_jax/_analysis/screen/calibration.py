@@ -17,7 +17,7 @@ from umbrella_jax._data.inputs.matrix import Matrix
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.evaluation import earns_own_kernel
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._engine.resampling import count_exceedances
+from umbrella_jax._engine.resampling import Thresholds, count_exceedances
 from umbrella_jax._engine.splitting import split_tails
 from umbrella_jax._engine.spread import meanwhile, split_range
 from umbrella_jax._inference.nulls.choice import LIMIT_SIZE
@@ -100,19 +100,21 @@ class Calibration:
         ):
             return []
         some = rows[row_slices(len(rows), n_samples)[0]]
-        packed = PackedMargins.of(_arranged(data, some).margins, with_values=statistic.uses_values)
-        if len(packed.distinct()[0]) < len(packed) or not packed.any_tied:
+        margins = _arranged(data, some).margins
+        packed = PackedMargins.of(margins, with_values=statistic.uses_values)
+        tied = np.flatnonzero(margins.tied & ~margins.constant)
+        if len(packed.distinct()[0]) < len(packed) or not len(tied):
             return []
-        one, lowest = packed[np.flatnonzero(packed.continues.any(axis=1))[:1]], [np.array([-np.inf])]
-        streams, resamples = np.zeros(1, np.uint64), range(FIRST_STAGE)
+        one, lowest = packed[tied[:1]], np.array([-np.inf])
+        streams, thresholds = np.zeros(1, np.uint64), Thresholds(lowest, np.zeros(1, np.intp))
 
         def count() -> object:
-            return list(
-                count_exceedances(statistic, one, streams, "permutation", resamples, lowest, is_long_run=True)
+            return count_exceedances(
+                statistic, one, streams, "permutation", range(FIRST_STAGE), thresholds, is_long_run=True
             )
 
         def split() -> object:
-            return list(split_tails(statistic, one, [0], lowest))
+            return list(split_tails(statistic, one, [0], [lowest]))
 
         return [count] if self.n_resamples else [count, split]
 

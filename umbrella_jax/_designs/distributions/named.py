@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logit, ndtri
+import scipy
 
 from umbrella_jax._core.checks import check_choice
 
@@ -17,12 +17,12 @@ def _symmetric(lower: np.ndarray, density: np.ndarray, centre: float = 0.0) -> P
 
 
 def _normal(p: np.ndarray) -> Profile:
-    z = ndtri(p)
+    z = scipy.special.ndtri(p)
     return _symmetric(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def _logistic(p: np.ndarray) -> Profile:
-    return _symmetric(logit(p), p * (1 - p))
+    return _symmetric(scipy.special.logit(p), p * (1 - p))
 
 
 def _laplace(p: np.ndarray) -> Profile:

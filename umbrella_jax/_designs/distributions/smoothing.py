@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.special import ndtr, ndtri
 
 from .base import Profile
 
@@ -40,9 +40,9 @@ def _lower_tail(centres: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndar
     weights, cdf, density = counts / counts.sum(), [], []
     for part in np.array_split(x, 1 + len(x) * len(centres) // _TERMS_AT_ONCE):
         distances = part[:, None] - centres
-        cdf.append(ndtr(distances) @ weights)
+        cdf.append(scipy.special.ndtr(distances) @ weights)
         density.append(np.exp(-(distances**2) / 2) @ weights / np.sqrt(2 * np.pi))
     # On the scale of normal quantiles a tail is nearly a straight line.
-    z = np.maximum.accumulate(ndtri(np.concatenate(cdf).clip(max=0.99)))
-    quantiles = np.interp(ndtri(p), z, x)
+    z = np.maximum.accumulate(scipy.special.ndtri(np.concatenate(cdf).clip(max=0.99)))
+    quantiles = np.interp(scipy.special.ndtri(p), z, x)
     return quantiles, np.exp(np.interp(quantiles, x, np.log(np.concatenate(density))))

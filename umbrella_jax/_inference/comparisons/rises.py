@@ -17,8 +17,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import ndtri
 
 from umbrella_jax._core.arrangement import Arrangement
 from umbrella_jax._core.checks import BlockWeights
@@ -152,7 +152,9 @@ def _count(
     reached = tail(observed)
     midway = (reached.pvalue + tail(observed + 1).pvalue) / 2
     if untied_null is None:
-        lowest, middle = -untied_deviation * ndtri(np.minimum([reached.pvalue, midway], 1 - 1e-15))
+        lowest, middle = -untied_deviation * scipy.special.ndtri(
+            np.minimum([reached.pvalue, midway], 1 - 1e-15)
+        )
     else:
         # Unequal weights leave gaps between the counts that are possible.
         possible, tails = np.flatnonzero(untied_null.weights), untied_null.tails

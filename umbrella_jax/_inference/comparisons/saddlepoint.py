@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import expit, gammaln, ndtr
+import scipy
 
 # Merging scores within this many equal bins changes their variance by about one part in its square.
 _BINS = 4096
@@ -35,7 +35,11 @@ class TiltedSum:
         if target <= 0:
             return 1.0
         exponent, slope, _ = self._tilt(target)
-        log_subsets = gammaln(self.total + 1) - gammaln(self.size + 1) - gammaln(self.total - self.size + 1)
+        log_subsets = (
+            scipy.special.gammaln(self.total + 1)
+            - scipy.special.gammaln(self.size + 1)
+            - scipy.special.gammaln(self.total - self.size + 1)
+        )
         return math.exp(min(0.0, exponent - log_subsets)) if slope >= 0 else 1.0
 
     def approximate(self, threshold: float) -> float:
@@ -74,7 +78,7 @@ class TiltedSum:
         untilted = -self.size * math.log(share) - (self.total - self.size) * math.log1p(-share)
         root = math.copysign(math.sqrt(2 * (untilted - exponent)), slope)
         wald = slope * math.sqrt(determinant / (self.size * (1 - share)))
-        return float(ndtr(-root - math.log(wald / root) / root))
+        return float(scipy.special.ndtr(-root - math.log(wald / root) / root))
 
     def _tilt(self, target: float) -> tuple[float, float, float]:
         """The least Chernoff exponent, the slope that attains it, and the Hessian's determinant there."""
@@ -87,8 +91,10 @@ class TiltedSum:
         value = exponent(point)
         for _ in range(_NEWTON_STEPS):
             logit = point @ design
-            gradient = design @ (self.counts * expit(logit)) - wanted
-            hessian = (design * (self.counts * expit(logit) * expit(-logit))) @ design.T
+            gradient = design @ (self.counts * scipy.special.expit(logit)) - wanted
+            hessian = (
+                design * (self.counts * scipy.special.expit(logit) * scipy.special.expit(-logit))
+            ) @ design.T
             step = np.linalg.lstsq(hessian, gradient)[0]
             while (lower := exponent(point - step)) > value and step @ gradient > 1e-10:
                 step /= 2

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Int
-from scipy.special import ndtr
 
 from umbrella_jax._engine.batches import stream
 from umbrella_jax._inference.nulls.table import Table
@@ -54,7 +54,9 @@ def stratified_tail(strata: Sequence[Stratum], resampling: Resampling) -> UpperT
     deviation, step = deviation_and_step(strata)
     if step <= _LARGEST_STEP_FOR_LIMIT * deviation:
         return lambda threshold: Tail(
-            max(float(ndtr((step / 2 - threshold) / deviation)), SMALLEST_PVALUE), 0.0, "asymptotic"
+            max(float(scipy.special.ndtr((step / 2 - threshold) / deviation)), SMALLEST_PVALUE),
+            0.0,
+            "asymptotic",
         )
     generator, n = np.random.default_rng(stream(resampling.seed, "strata")), resampling.n_resamples
     sums = sum(np.concatenate(list(random_sums(*stratum, n, generator))) for stratum in strata)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from umbrella_jax._engine.batches import stream
 from umbrella_jax._inference.nulls.table import Table, tabulate
@@ -153,7 +153,9 @@ def _exact_tail(table: Table) -> UpperTail:
 def _hypergeometric(counts: np.ndarray, size: int) -> Table:
     """Of the sum of scores that are 0 or 1."""
     ones = np.arange(max(0, size - counts[0]), min(size, counts[1]) + 1)
-    logs = -gammaln(1 + np.array([ones, counts[1] - ones, size - ones, counts[0] - size + ones])).sum(axis=0)
+    logs = -scipy.special.gammaln(
+        1 + np.array([ones, counts[1] - ones, size - ones, counts[0] - size + ones])
+    ).sum(axis=0)
     ways = np.exp(logs - logs.max())
     return Table(ones, ways / ways.sum())
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy.special import ndtri
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import reciprocal_root
@@ -120,7 +120,7 @@ def far_tail_errors(
     kurtosis = (
         (standard**4).mean(axis=1) * (1 - 6 * spread) - 3 * (1 - 2 * share) ** 2
     ).max() / effective_size
-    z = -ndtri(pvalues)
+    z = -scipy.special.ndtri(pvalues)
     log_factors = (skewness * z**3 / 6 + kurtosis * z**4 / 24).clip(0, -np.log(pvalues))
     if log_factors.max() > np.log(_MOST_TAIL_FACTOR):
         warn(

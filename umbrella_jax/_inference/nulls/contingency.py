@@ -10,13 +10,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import gammaln
 
 from umbrella_jax._core.arrangement import Arrangement, Margins
 from umbrella_jax._statistics.base import Statistic
 
-from .costs import effort, host_seconds, log_arrangements
+from .costs import effort, host_seconds, log_arrangements, log_factorials
 from .recursion import fillings, run_lengths
 from .table import Table
 
@@ -27,7 +27,10 @@ _MOST_CELLS_HELD = 1e7
 def table_seconds(statistic: Statistic, margins: Margins) -> float:
     """At most what it costs to evaluate every table. The longest run takes whatever the others leave."""
     lengths, n_groups = np.sort(run_lengths(margins)), len(margins.sizes)
-    log_count = np.sum(gammaln(lengths[:-1] + n_groups) - gammaln(lengths[:-1] + 1) - math.lgamma(n_groups))
+    others = lengths[:-1]
+    log_count = (
+        log_factorials(others + n_groups - 1) - log_factorials(others) - len(others) * math.lgamma(n_groups)
+    )
     log_count = min(log_count, log_arrangements(margins))
     if log_count > np.log(_MOST_CELLS_HELD / (n_groups * len(lengths))):
         return np.inf
@@ -69,5 +72,5 @@ def _tables(margins: Margins) -> Int[np.ndarray, "table run group"]:
 
 def _relative_chances(tables: Int[np.ndarray, "table run group"]) -> Float[np.ndarray, " table"]:
     """Given its margins, a table's chance is inversely proportional to the factorials of its cells."""
-    log_factorials = gammaln(np.arange(tables.max() + 1) + 1)[tables].sum(axis=(1, 2))
+    log_factorials = scipy.special.gammaln(np.arange(tables.max() + 1) + 1)[tables].sum(axis=(1, 2))
     return np.exp(log_factorials.min() - log_factorials)

@@ -5,16 +5,26 @@ Costs are formulas and not timings: the method that "auto" picks must not depend
 
 from __future__ import annotations
 
-from scipy.special import gammaln
+import math
+
+import numpy as np
+from jaxtyping import Real
 
 from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._core.arrays import Array
 from umbrella_jax._statistics import Statistic
 
 
 def log_arrangements(margins: Margins) -> float:
     """The log of how many ways there are to arrange the labels of one lane, within their blocks."""
     cells = margins.sizes_by_block
-    return float(gammaln(cells.sum(axis=1) + 1).sum() - gammaln(cells + 1).sum())
+    return log_factorials(cells.sum(axis=1)) - log_factorials(cells)
+
+
+def log_factorials(counts: Real[Array, "..."]) -> float:
+    """Their sum. Every test asks for some, and most would otherwise not need to import `scipy.special`."""
+    distinct, times = np.unique(counts, return_counts=True)
+    return math.fsum(n * math.lgamma(count + 1) for count, n in zip(distinct.tolist(), times.tolist()))
 
 
 def effort(statistic: Statistic, margins: Margins) -> int:

@@ -7,7 +7,8 @@ import functools
 import numpy as np
 
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._engine.enumeration import HOST_STEPS, enumerate_statistics
+from umbrella_jax._engine.enumeration import enumerate_statistics
+from umbrella_jax._engine.evaluation import HOST_STEPS
 from umbrella_jax._statistics import MaxOf, Statistic
 from umbrella_jax._statistics.blocks import Summed
 from umbrella_jax._statistics.mack_wolfe import PairCount

@@ -13,8 +13,8 @@ import math
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import ndtr, owens_t
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.checks import BlockWeights
@@ -71,8 +71,8 @@ class LargestRise:
         # the one before it does not. Owen's T gives each such chance.
         deviations = self.deviations[self.compares]
         corrected, correlations = score - self._half_step / deviations[-1], deviations[:-1] / deviations[1:]
-        upcrossings = 2 * owens_t(corrected, np.sqrt((1 - correlations) / (1 + correlations)))
-        return min(1.0, float(ndtr(-corrected) + upcrossings.sum()))
+        upcrossings = 2 * scipy.special.owens_t(corrected, np.sqrt((1 - correlations) / (1 + correlations)))
+        return min(1.0, float(scipy.special.ndtr(-corrected) + upcrossings.sum()))
 
     def _chance_of_crossing(self, boundary: tuple[int, ...]) -> float:
         if 0 in boundary:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.special import chdtrc, chdtri, log_ndtr, ndtr, ndtri
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, reciprocal_root
@@ -42,10 +42,10 @@ class Limit(Protocol):
 
 class Normal:
     def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        return ndtr(-score), np.zeros_like(score)
+        return scipy.special.ndtr(-score), np.zeros_like(score)
 
     def critical_score(self, alpha: float) -> float:
-        return float(-ndtri(alpha))
+        return float(-scipy.special.ndtri(alpha))
 
     def moments(self) -> tuple[float, float]:
         return 0.0, 1.0
@@ -56,11 +56,15 @@ class ChiSquare:
     df: ArrayOrNumber
 
     def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        tail = np.where(self.df > 0, chdtrc(np.maximum(self.df, 1), np.maximum(score, 0)), 1.0 * (score <= 0))
+        tail = np.where(
+            self.df > 0,
+            scipy.special.chdtrc(np.maximum(self.df, 1), np.maximum(score, 0)),
+            1.0 * (score <= 0),
+        )
         return tail, np.zeros_like(score)
 
     def critical_score(self, alpha: float) -> float:
-        return float(chdtri(self.df, alpha)) if self.df > 0 else np.inf
+        return float(scipy.special.chdtri(self.df, alpha)) if self.df > 0 else np.inf
 
     def moments(self) -> tuple[float, float]:
         return float(self.df), 2 * float(self.df)
@@ -91,7 +95,7 @@ class LargestOfIndependent(_KnownByItsTail):
     count: int
 
     def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        return -np.expm1(self.count * log_ndtr(score)), np.zeros_like(score)
+        return -np.expm1(self.count * scipy.special.log_ndtr(score)), np.zeros_like(score)
 
 
 class Choice(NamedTuple):
@@ -136,7 +140,7 @@ class _Intervals:
     def __init__(self, ends: Float[np.ndarray, "2 scramble interval"], deviation: float) -> None:
         self._deviation = deviation or np.finfo(np.float64).eps
         self._ends = np.sort(ends, axis=-1) / self._deviation
-        beyond = np.cumsum(ndtr(-self._ends[..., ::-1]), axis=-1)[..., ::-1]
+        beyond = np.cumsum(scipy.special.ndtr(-self._ends[..., ::-1]), axis=-1)[..., ::-1]
         self._beyond = np.pad(beyond, [(0, 0), (0, 0), (0, 1)])
 
     def chances_above(self, score: ArrayOrNumber) -> Float[np.ndarray, "scramble ..."]:
@@ -145,7 +149,7 @@ class _Intervals:
 
         def above(end: int, scramble: int) -> Array:
             passed = np.searchsorted(self._ends[end, scramble], z)
-            return passed * ndtr(-z) + self._beyond[end, scramble, passed]
+            return passed * scipy.special.ndtr(-z) + self._beyond[end, scramble, passed]
 
         return np.array([above(0, s) - above(1, s) for s in range(_SCRAMBLES)])
 
@@ -284,4 +288,4 @@ def _normal_points(dimensions: int, log2_points: int) -> np.ndarray:
     uniform = [
         qmc.Sobol(dimensions, rng=scramble).random_base2(log2_points) for scramble in range(_SCRAMBLES)
     ]
-    return ndtri(np.array(uniform) + 2.0**-31)
+    return scipy.special.ndtri(np.array(uniform) + 2.0**-31)

@@ -13,8 +13,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import gammaln
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import cumulative_edges
@@ -120,7 +120,7 @@ def _edges(
 ) -> tuple[list[_Edges], float]:
     sizes = np.asarray(margins.sizes, dtype=np.int64)
     radix = np.cumprod(np.append(1, sizes[:-1] + 1))
-    log_factorial = gammaln(np.arange(sizes.sum() + 1) + 1)
+    log_factorial = scipy.special.gammaln(np.arange(sizes.sum() + 1) + 1)
 
     def log_binomial(n: np.ndarray, chosen: np.ndarray | int) -> np.ndarray:
         return log_factorial[n] - log_factorial[chosen] - log_factorial[n - chosen]

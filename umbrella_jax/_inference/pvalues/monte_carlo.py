@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Int
 
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.packed_margins import PackedMargins
@@ -22,7 +23,7 @@ from umbrella_jax._engine.batches import stream
 from umbrella_jax._engine.evaluation import earns_own_kernel
 from umbrella_jax._engine.permutations import ResamplingMethod
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._engine.resampling import Piece, count_exceedances, resample
+from umbrella_jax._engine.resampling import Piece, Thresholds, count_exceedances, resample
 from umbrella_jax._inference.nulls.smallest_p import SmallestP, upper_rows
 from umbrella_jax._statistics import MaxOf, Statistic
 
@@ -79,15 +80,14 @@ def resampled_pvalues(
     for n_resamples in schedule.stages():
         if not len(active):
             break
-        needed, firsts = np.unique(margins_of, return_index=True)
-        sharers = [active[first:stop] for first, stop in itertools.pairwise([*firsts.tolist(), len(active)])]
-        stage = _Stage(statistic, method, packed[needed], streams[needed], sharers, schedule)
+        needed, among_needed = np.unique(margins_of, return_inverse=True)
+        stage = _Stage(statistic, method, packed[needed], streams[needed], active, among_needed, schedule)
         if isinstance(statistic, MaxOf):
             alone, noise = stage.count_smallest(
                 observed, thresholds, n_resamples, earliest_stop[needed], exceedances
             )
         else:
-            stage.count(thresholds[0], range(done, n_resamples), exceedances)
+            exceedances[active] += stage.count(thresholds[0], range(done, n_resamples))
             alone, noise = exceedances[active], np.zeros(len(active))
         pvalue, done = (exceedances[active] + 1) / (n_resamples + 1), n_resamples
         # That every resample reached the statistic does not make p = 1 certain.
@@ -118,28 +118,27 @@ def margin_streams(packed: PackedMargins, method: ResamplingMethod, seed: int) -
 
 @dataclass(frozen=True)
 class _Stage:
-    """The data sets that are still being resampled, grouped by their margins."""
+    """The data sets that are still being resampled, in the order of their margins."""
 
     statistic: Statistic
     method: ResamplingMethod
     packed: PackedMargins
     streams: np.ndarray
-    data_sets: list[np.ndarray]  # of each of the margins
+    data_sets: Int[np.ndarray, " data_set"]
+    margins_of: Int[np.ndarray, " data_set"]
     schedule: Schedule
 
-    def count(self, thresholds: np.ndarray, resamples: range, exceedances: np.ndarray) -> None:
-        wanted = [thresholds[data_sets] for data_sets in self.data_sets]
-        pieces = count_exceedances(
+    def count(self, thresholds: np.ndarray, resamples: range) -> Int[np.ndarray, " data_set"]:
+        return count_exceedances(
             self.statistic,
             self.packed,
             self.streams,
             self.method,
             resamples,
-            wanted,
+            Thresholds(thresholds[self.data_sets], self.margins_of),
             is_long_run=self.schedule.is_long_run,
+            progress=self.schedule.progress,
         )
-        for index, counts in self._tracked(pieces, resamples):
-            exceedances[self.data_sets[index]] += counts
 
     def count_smallest(
         self,
@@ -163,6 +162,7 @@ class _Stage:
             return upper_rows(values, kept(which))
 
         members = self.statistic.members
+        sharers = np.split(self.data_sets, np.flatnonzero(np.diff(self.margins_of)) + 1)
         pieces = self._tracked(
             resample(
                 members,
@@ -176,7 +176,7 @@ class _Stage:
             range(n),
         )
         for which, parts in itertools.groupby(pieces, key=lambda piece: piece[0]):
-            index, values = self.data_sets[which], np.empty((len(thresholds), 0), np.float32)
+            index, values = sharers[which], np.empty((len(thresholds), 0), np.float32)
             for _, part in parts:
                 values = upper_rows(np.hstack([values, part]), kept(which))
             null = SmallestP(values, slack(values, observed.scale[:, index[:1]], np.float32))

@@ -9,6 +9,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
+from umbrella_jax._core import xla
 from umbrella_jax._core.arrays import is_traced
 
 _Tree = TypeVar("_Tree")
@@ -23,7 +24,8 @@ def compiled(function: Callable[..., _Tree]) -> Callable[..., _Tree]:
 
     @functools.cache
     def on_its_own() -> Callable[..., _Tree]:
-        return jax.jit(function, static_argnames="setting", compiler_options=_quick_options())
+        options = {"xla_backend_optimization_level": 0, **xla.quick_compilation()}
+        return jax.jit(function, static_argnames="setting", compiler_options=options)
 
     @functools.wraps(function)
     def call(*arguments: object) -> _Tree:
@@ -33,14 +35,3 @@ def compiled(function: Callable[..., _Tree]) -> Callable[..., _Tree]:
             return jax.tree.map(np.asarray, on_its_own()(*arguments))
 
     return call
-
-
-@functools.cache
-def _quick_options() -> dict[str, int | bool] | None:
-    """With these XLA compiles several times faster, if this release knows them."""
-    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jax.lax.neg, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return None
-    return options

@@ -14,7 +14,8 @@ import numpy as np
 
 from umbrella_jax._core.checks import warn
 from umbrella_jax._designs.design import Design, without_effect
-from umbrella_jax._engine.batches import batch_lanes, block_lanes, padded_rows, wide_draw_lanes
+from umbrella_jax._engine.batches import batch_lanes, padded_rows, wide_draw_lanes
+from umbrella_jax._engine.blocks import lanes_for_blocks
 from umbrella_jax._engine.decisions import Cutoffs
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.draws import FAMILY_SIZE, CountingSpec
@@ -22,7 +23,7 @@ from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.sampler import Population, has_ties
 from umbrella_jax._engine.spread import meanwhile, split_range, spread
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.blocks import Blocked, Summed
+from umbrella_jax._statistics.blocks import Blocked
 
 from . import audits
 from .counts import WHOLE_REJECTION, Counts, folded
@@ -37,7 +38,8 @@ _Null = TypeVar("_Null")
 
 # Whole batches of this many make up the draws of an audit.
 _MOST_BLOCK_LANES = 1024
-_DRAWS_FOR_WIDE_BATCHES = 100_000
+# From here on a run earns back wide batches, and a longer compilation.
+_DRAWS_FOR_TUNING = 100_000
 _TRIAL_DRAWS = 20_000
 # With the draws' own error at half the target, the two together then stay below it.
 _NULL_SHARE_OF_TARGET = 0.7
@@ -108,14 +110,14 @@ def _simulator(
     if (rows := study.own_rows(sizes, may_be_common=may_be_common)) is None:
         return CommonKernel(tests, populations, stream)
     members, lanes = [member for test in tests for member in test.members], batch_lanes(rows)
+    is_tuned = not is_audited and study.planned_draws >= _DRAWS_FOR_TUNING
     if isinstance(members[0], Blocked):
         rows = padded_rows(sum(sizes))
-        if all(isinstance(member, Summed) for member in members):
-            lanes = block_lanes(members[0].rows, study.n_simulations, most=_MOST_BLOCK_LANES)
-    elif not is_audited and study.planned_draws >= _DRAWS_FOR_WIDE_BATCHES:
+        lanes = lanes_for_blocks(members, study.n_simulations, most=_MOST_BLOCK_LANES) or lanes
+    elif is_tuned:
         lanes = wide_draw_lanes(rows)
     spec = CountingSpec(rows, key_kind(populations, tied=tied), tests, lanes)
-    return OwnKernel(spec, populations, stream, is_graded=is_audited)
+    return OwnKernel(spec, populations, stream, is_graded=is_audited, is_tuned=is_tuned)
 
 
 def _family_section(

@@ -51,14 +51,22 @@ class OwnKernel:
     """Everything up to the counts in one kernel, for long runs, ties and accelerators."""
 
     def __init__(
-        self, spec: draws.CountingSpec, populations: Sequence[Population], stream: int, *, is_graded: bool
+        self,
+        spec: draws.CountingSpec,
+        populations: Sequence[Population],
+        stream: int,
+        *,
+        is_graded: bool,
+        is_tuned: bool,
     ) -> None:
         self._first, self._stream, self._is_graded = populations[0], stream, is_graded
         self._lanes = spec.lanes
         # A CPU skips unused designs, so one kernel serves any number. An accelerator would compute them.
         self._slots = len(populations) if is_accelerator() else draws.FAMILY_SIZE
         at_once = self._slots if is_accelerator() else self._slots // 2
-        self._kernel = Kernel(draws.count_rejections, spec, spec.rows * self._lanes * at_once)
+        self._kernel = Kernel(
+            draws.count_rejections, spec, spec.rows * self._lanes * at_once, is_tuned=is_tuned
+        )
         margins = self._first.margins(spec.rows)
         self._prepared = prepare(spec.statistics, margins, ties_vary=spec.keys == "tied")
 
