@@ -6,7 +6,6 @@ import json
 import numpy as np
 import pytest
 from conftest import SHARED
-from scipy.stats import studentized_range
 
 import umbrella_jax as uj
 from umbrella_jax._data.inputs.samples import as_samples
@@ -93,12 +92,7 @@ def test_the_first_step_among_all_pairs_is_the_steel_dwass_test(groups, entry):
         assert ranges == close(np.abs(entry["statistics"]))
     tail = run_step(PairsOfGroups(pairs, two_sided=True), codes, entry["method"], Resampling(9999, 0)).tail
     expected, rounding = smallest_single_step_pvalue(entry), entry.get("pvalue_atol", 0)
-    if entry["method"] == "asymptotic" and len(set(map(len, groups))) > 1:
-        # The peers use the studentised range, which for unequal sizes is only a bound on the limit.
-        assert studentized_range.sf(ranges.max(), len(groups), np.inf) == close(expected, rounding)
-        assert 0.9 * expected <= tail.pvalue <= expected + 5 * tail.error
-    else:
-        assert tail.pvalue == close(expected, 5 * tail.error + rounding)
+    assert tail.pvalue == close(expected, 5 * tail.error + rounding)
 
 
 @entries("chen_med")

@@ -127,3 +127,35 @@ def test_the_report_names_the_doses_at_which_no_effect_could_be_significant():
     assert "no effect at 1 or 2 could be significant" in str(result)
     assert result.sentence().endswith("With so few values, no effect at 1 or 2 could be significant.")
     assert "caution" not in str(uj.effective_dose(DOWNTURN))
+
+
+def separated(sizes):
+    """The data that are most significant for every pair."""
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+
+
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+@pytest.mark.parametrize("control", [0, None])
+@pytest.mark.parametrize("sizes", [(2, 2, 2), (4, 4, 4, 4, 4), (4, 1, 9, 3), (6, 2, 6, 3), (5, 5, 5)])
+def test_the_pairs_beyond_reach_are_those_that_the_best_data_leave_insignificant(sizes, control, alternative):
+    best = uj.pairwise(separated(sizes), control=control, alternative=alternative)
+    expected = tuple((i, j) for i, j, p in zip(best.first, best.second, best.pvalue) if p > 0.05 + 1e-12)
+    noise = [np.random.default_rng(n).normal(size=n) for n in sizes]
+    result = uj.pairwise(noise, control=control, alternative=alternative)
+    assert result.beyond_reach == best.beyond_reach == expected
+    assert ("could be significant" in str(result)) == ("could be" in result.sentence()) == bool(expected)
+
+
+def test_a_caution_on_pairs_names_them_and_spares_what_another_procedure_can_reach():
+    assert uj.pairwise(separated((2, 2, 2))).sentence().endswith("no comparison could be significant.")
+    assert "no comparison of 0 with 1 could be" in str(uj.pairwise(separated((6, 1, 6)), control=0))
+    options = {"control": 0, "alternative": "greater"}
+    assert len(uj.pairwise(separated([4] * 5), **options).beyond_reach) == 4
+    assert uj.pairwise(separated([4] * 5), adjust="max-t", **options).beyond_reach == ()
+    assert uj.pairwise(separated((2, 2, 2)), test="dunn").beyond_reach == ()
+
+
+def test_the_report_of_a_fall_says_that_the_signs_are_turned():
+    result = uj.effective_dose([-group for group in separated((4, 4, 4))], alternative="two-sided")
+    assert (result.statistic > 0).all()
+    assert "a fall is positive" in str(result) and "a dose lowers the response" in str(result)

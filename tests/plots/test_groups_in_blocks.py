@@ -1,4 +1,4 @@
-"""The figure of the groups shows the blocks, and the lowest effective dose."""
+"""The figure of the groups shows the blocks, the lowest effective dose, and which groups are too small."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -37,3 +37,10 @@ def test_an_arrow_marks_the_lowest_effective_dose():
         ax, legend = drawn(data, effective_dose=uj.effective_dose(data, alpha=alpha, method="asymptotic"))
         (arrow,) = (line for line in ax.lines if line.get_marker() == "v")
         assert list(arrow.get_xdata()) == places and name in legend
+
+
+def test_a_ring_marks_groups_too_small_to_show_an_effect():
+    data = {dose: [2 * dose, 2 * dose + 1] for dose in range(4)}
+    ax, legend = drawn(data, effective_dose=uj.effective_dose(data), pairwise=uj.pairwise(data, control=0))
+    assert [list(line.get_xdata()) for line in ax.lines if line.get_marker() == "o"] == [[1, 2, 3], [1, 2]]
+    assert legend.count("too few values to tell") == 1

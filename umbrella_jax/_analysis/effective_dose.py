@@ -32,7 +32,9 @@ from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._inference.comparisons.codes import Codes
+from umbrella_jax._inference.comparisons.reach import n_doses_beyond_reach
 from umbrella_jax._inference.comparisons.reporting import (
+    as_further_sentence,
     groups_in_words,
     headed_lines,
     p_equals,
@@ -110,6 +112,15 @@ class EffectiveDoseResult(TableReport):
     n_blocks: int | None = None
     block_weights: BlockWeights | None = None
 
+    @property
+    def beyond_reach(self) -> tuple[Label, ...]:
+        """The doses at which the groups are too small for any effect to be significant."""
+        n_sides, is_chen = 1 + (self.alternative == "two-sided"), self.procedure == "chen"
+        n = n_doses_beyond_reach(self.sizes, n_sides, self.alpha, needs_one_dose=is_chen)
+        # A limit knows no least p-value, and resamples may miss it by chance.
+        is_sure = "asymptotic" not in self.method[:n] and self.lowest_effective not in self.doses[:n]
+        return self.doses[:n] if is_sure else ()
+
     def to_dict(self) -> dict[str, Json]:
         """The fields as plain values, ready for JSON."""
         return jsonable(vars(self))
@@ -118,8 +129,7 @@ class EffectiveDoseResult(TableReport):
         """The finding as a sentence for a paper, about the named endpoint."""
         if self.direction is None:
             return "No test was made, since values are missing."
-        caution = self._caution()
-        return self._finding(endpoint) + (f" {caution[0].upper()}{caution[1:]}." if caution else "")
+        return self._finding(endpoint) + as_further_sentence(self._caution())
 
     def _finding(self, endpoint: str) -> str:
         sides = "two-sided" if self.alternative == "two-sided" else "one-sided"
@@ -142,22 +152,8 @@ class EffectiveDoseResult(TableReport):
         )
 
     def _caution(self) -> str:
-        doses = " or ".join(map(str, self._doses_beyond_reach()))
+        doses = " or ".join(map(str, self.beyond_reach))
         return doses and f"with so few values, no effect at {doses} could be significant"
-
-    def _doses_beyond_reach(self) -> list[Label]:
-        """Those whose step has too few arrangements, without blocks, for any of them to be rare enough."""
-        n_sides, most_ways, doses = 1 + (self.alternative == "two-sided"), 1, []
-        for top, dose in enumerate(self.doses, start=1):
-            if self.method[top - 1] == "asymptotic":
-                break
-            # Chen's statistic takes its largest value whenever one dose lies above all lower ones.
-            ways = math.comb(sum(self.sizes[: top + 1]), self.sizes[top])
-            most_ways = max(most_ways, ways) if self.procedure == "chen" else most_ways * ways
-            if at_most(n_sides / most_ways, self.alpha):
-                break
-            doses.append(dose)
-        return doses
 
     def _p_equals(self, dose: int) -> str:
         return p_equals(self.pvalue[dose], self.pvalue_error[dose], self.method[dose])
@@ -181,14 +177,18 @@ class EffectiveDoseResult(TableReport):
         lines["NOEC"] = f"{self.highest_without_effect} (the highest group before any significant effect)"
         lines["caution"] = self._caution()
         if self.alternative == "two-sided":
-            lines["direction"] = self.direction
+            effect = _EFFECTS[self.direction]
+            lines["direction"] = (
+                f"{self.direction}: the stronger evidence is that a dose {effect} the response"
+            )
+        sign = "Its sign is turned, so that a fall is positive.\n" if self.direction == "less" else ""
         pvalues = map(pvalue_in_words, self.pvalue, self.pvalue_error, self.method)
         rows = zip(self.doses, (f"{z:.3f}" for z in self.statistic), pvalues, self.method)
         return "\n\n".join(
             [
                 headed_lines(title, lines),
                 text_table(["dose", "statistic", "p-value", "method"], rows),
-                f"The statistic is {_STATISTICS_IN_WORDS[self.procedure]}.\n"
+                f"The statistic is {_STATISTICS_IN_WORDS[self.procedure]}.\n{sign}"
                 'The p-value is adjusted, and tests "no dose up to this one has an effect".',
             ]
         )

@@ -35,7 +35,9 @@ from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Or
 from umbrella_jax._inference.comparisons.codes import Codes, split_by_group
 from umbrella_jax._inference.comparisons.letters import letter_display
 from umbrella_jax._inference.comparisons.location_scale import PooledScores, range_critical_value
+from umbrella_jax._inference.comparisons.reach import pairs_beyond_reach
 from umbrella_jax._inference.comparisons.reporting import (
+    as_further_sentence,
     groups_in_words,
     headed_lines,
     p_equals,
@@ -59,7 +61,7 @@ Scores: TypeAlias = Literal["lepage", "normal", "mood"] | tuple[ScoreFunction, S
 
 # Each step of max-T finds a null distribution, so it takes as long as that many tests.
 _MOST_MAX_T_PAIRS = 300
-_MOST_ROWS_SHOWN = 66
+_MOST_ROWS_SHOWN, _MOST_PAIRS_NAMED = 66, 4
 _RELATIONS = {"greater": "is larger than", "less": "is smaller than", "two-sided": "differs from"}
 _ESTIMATES = ("effect", "shift", "shift_low", "shift_high")
 _SCORE_STATISTICS = ("location_statistic", "scale_statistic")
@@ -132,6 +134,20 @@ class PairwiseResult(TableReport):
         return dict(zip(self.labels, letter_display(differs | differs.T)))
 
     @property
+    def beyond_reach(self) -> tuple[tuple[Label, Label], ...]:
+        """The pairs whose groups are too small for any difference to be significant."""
+        pairs, size_of = list(zip(self.first, self.second)), dict(zip(self.labels, self.sizes))
+        is_beyond = pairs_beyond_reach(
+            [(size_of[first], size_of[second]) for first, second in pairs],
+            1 - self.confidence_level,
+            is_two_sided=self.alternative == "two-sided",
+            by_holm=self.adjust == "holm",
+        )
+        # A limit knows no least p-value, and resamples may miss it by chance.
+        is_beyond &= ~self._is_significant & ("asymptotic" not in self.method)
+        return tuple(itertools.compress(pairs, is_beyond))
+
+    @property
     def _is_significant(self) -> np.ndarray:
         return np.asarray(at_most(self.pvalue, 1 - self.confidence_level))
 
@@ -150,9 +166,21 @@ class PairwiseResult(TableReport):
             f"{p_equals(self.pvalue[i], self.pvalue_error[i], self.method[i])})"
             for i in np.flatnonzero(self._is_significant)
         ]
+        caution = as_further_sentence(self._caution())
         if not found:
-            return f"No comparison showed a significant difference in {endpoint} ({how})."
-        return f"Significant differences in {endpoint} ({how}) were found between {'; '.join(found)}."
+            return f"No comparison showed a significant difference in {endpoint} ({how}).{caution}"
+        return (
+            f"Significant differences in {endpoint} ({how}) were found between {'; '.join(found)}.{caution}"
+        )
+
+    def _caution(self) -> str:
+        if not (pairs := self.beyond_reach):
+            return ""
+        if len(pairs) == len(self.first):
+            return "with so few values, no comparison could be significant"
+        named = " or ".join(f"{first} with {second}" for first, second in pairs[:_MOST_PAIRS_NAMED])
+        others = f", nor {n:,} more" if (n := len(pairs) - _MOST_PAIRS_NAMED) > 0 else ""
+        return f"with so few values, no comparison of {named} could be significant{others}"
 
     def _test_in_words(self) -> str:
         rank_sums = f"Wilcoxon rank sums{within_blocks(self.n_blocks)}"
@@ -192,6 +220,7 @@ class PairwiseResult(TableReport):
             lines["note"] = (
                 "an interval is unbounded where the groups have too few comparable values for that level"
             )
+        lines["caution"] = self._caution()
         if self.test == "dunn":
             lines["caution"] = "Dunn's test ranks all groups together, so a third group can sway a pair"
         columns: dict[str, Sequence[object]] = {

@@ -6,6 +6,7 @@ the groups that are still in question.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -190,6 +191,10 @@ class PairsOfGroups(LargestZ):
 
     def covariance(self, sizes: Float[np.ndarray, " group"]) -> Float[np.ndarray, "comparison comparison"]:
         (first, second), groups = np.array(self.pairs).T, np.eye(len(sizes))
+        if self.two_sided and len(self.pairs) == math.comb(len(sizes), 2):
+            # The Steel-Dwass-Critchlow-Fligner test takes the range of equally precise normals as its limit.
+            # For unequal sizes that errs slightly upwards (Hayter 1984).
+            sizes = np.ones_like(sizes)
         contrasts = (groups[second] - groups[first]) / np.sqrt(sizes)
         contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
         contrasts = np.vstack([contrasts, -contrasts]) if self.two_sided else contrasts

@@ -67,6 +67,7 @@ def groups(
         pairwise: From `pairwise` on the same data. A star marks each group that differs from the control,
             or from the first group if there is none, at the result's level.
         effective_dose: From `effective_dose` on the same data. An arrow marks the lowest effective dose.
+            In place of a star or an arrow, a grey ring marks a group that is too small ever to get one.
         log_dose: Space the groups by the logarithm of the doses that their labels spell. A dose of 0
             stands to the left of a break in the axis.
         ax: Where to draw.
@@ -113,7 +114,7 @@ def groups(
     )
     ax.set_ylabel(values if isinstance(values, str) else "Value", **LITERAL)
     set_title(ax, titles, pad=6 + ROW_POINTS * len(rows))
-    add_legend(ax, entries + [entry for row in rows for entry in row])
+    add_legend(ax, entries + list({entry.label: entry for row in rows for entry in row}.values()))
     fit_height(ax)
     return ax
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from umbrella_jax._analysis.effective_dose import EffectiveDoseResult
@@ -12,7 +12,7 @@ from umbrella_jax._analysis.peak import PeakResult
 from umbrella_jax._core.checks import Label, as_number
 from umbrella_jax._inference.nulls.table import at_most
 
-from ._canvas import GREEN, ORANGE, Style, matplotlib_module
+from ._canvas import GREEN, GREY, ORANGE, Style, matplotlib_module
 from ._dose_axis import GroupAxis
 from ._text import AT_MOST, Entry
 
@@ -44,13 +44,21 @@ def mark_comparisons(ax: Axes, axis: GroupAxis, result: PairwiseResult, *, row: 
     # "differs from 0" would be read as being about the values.
     reference = control if math.isnan(as_number(control)) else f"group {control}"
     name = f"{_RELATIONS[result.alternative]} {reference}, adj. p {AT_MOST} {level:g}"
-    return [Entry(stars, name if differing else f"{name}: none")]
+    untestable = [second for first, second in result.beyond_reach if first == control]
+    return [Entry(stars, name if differing else f"{name}: none"), *_mark_too_few(ax, axis, untestable, row)]
 
 
 def mark_effective_dose(ax: Axes, axis: GroupAxis, result: EffectiveDoseResult, *, row: int) -> list[Entry]:
     found = [] if result.lowest_effective is None else [result.lowest_effective]
     arrow = _mark(ax, axis, found, row, {"marker": "v", "color": GREEN})
-    return [Entry(arrow, "lowest effective dose" if found else "lowest effective dose: none")]
+    name = "lowest effective dose" if found else "lowest effective dose: none"
+    return [Entry(arrow, name), *_mark_too_few(ax, axis, result.beyond_reach, row)]
+
+
+def _mark_too_few(ax: Axes, axis: GroupAxis, labels: Sequence[Label], row: int) -> list[Entry]:
+    """Without this, a group that could never get a mark would seem to have no effect."""
+    style: Style = {"marker": "o", "color": GREY, "markerfacecolor": "none", "markeredgewidth": 0.8}
+    return [Entry(_mark(ax, axis, labels, row, style), "too few values to tell")] if labels else []
 
 
 def _mark(ax: Axes, axis: GroupAxis, labels: Iterable[Label], row: int, style: Style) -> Line2D:

@@ -14,6 +14,11 @@ def headed_lines(title: str, lines: Mapping[str, object]) -> str:
     return "\n".join([printable(title), *body])
 
 
+def as_further_sentence(remark: str) -> str:
+    """A remark from a report, if there is one, to follow another sentence."""
+    return remark and f" {remark[0].upper()}{remark[1:]}."
+
+
 def groups_in_words(labels: Sequence[Label], sizes: Sequence[int]) -> str:
     return ", ".join(f"{label} (n = {size})" for label, size in zip(labels, sizes))
 
