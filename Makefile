@@ -4,9 +4,11 @@ BIN := $(VENV)/bin
 # Python compiles the few modules that it imports. Compiling all of them takes most of an installation's time.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := pip install --quiet --disable-pip-version-check --no-compile
+# The tests of one file share their compiled kernels, so they stay in one process.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 IN_VENV := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test docs lint notebooks picture benchmark gpu
+.PHONY: demo test test-slow docs lint notebooks picture benchmark gpu
 
 demo: $(VENV)/.core
 	$(BIN)/umbrella-jax test examples/wechsler.csv
@@ -14,7 +16,10 @@ demo: $(VENV)/.core
 	$(BIN)/umbrella-jax power examples/study.toml
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow $(ARGS)
 
 # Runs every example and notebook. Any warning, such as a broken link, fails it. Open build/site/index.html.
 # While writing, ARGS="-D nb_execution_mode=cache" runs only the pages whose code has changed.

@@ -3,11 +3,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 ROOT = Path(__file__).parent.parent
 # Results of other packages and real matrices. Tests that need them skip where the folder is absent.
 SHARED = ROOT.parent / "shared"
+
+# This halves the time to compile the tests' own JAX code. Kernels choose their emitter themselves.
+if jax.__version_info__ < (0, 11):
+    os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {os.environ.get('XLA_FLAGS', '')}"
 
 
 @pytest.fixture(scope="session")

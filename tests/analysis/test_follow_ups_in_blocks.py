@@ -172,7 +172,7 @@ def test_the_ends_are_tested_as_peaks_by_the_exact_null_of_the_largest_rise(weig
     result = run(uj.locate_peak, UNTIED, block_weights=weights)
     for end, table in [(0, UNTIED), (2, of_groups(UNTIED, (2, 1, 0)))]:
         assert result.peak_pvalues[end] == pytest.approx(
-            enumerated(lambda t: largest_rise(t, weights), table) / 0.95
+            enumerated(lambda t: largest_rise(t, weights), table) / 0.975
         )
     assert (result.peak, result.n_blocks, result.block_weights) == (1, 4, weights)
 

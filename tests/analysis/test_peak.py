@@ -42,7 +42,9 @@ def literal_peak_pvalue(data, peak):
     further = [side[start:] for side in sides for start in range(1, len(side) - 1)]
     pvalues = [rise_pvalue(side) * (len(data) - 1) / (len(side) - 1) for side in sides]
     if further:
-        pvalues = [p / 0.95 for p in pvalues] + [rise_pvalue(side) * len(further) / 0.05 for side in further]
+        pvalues = [p / 0.975 for p in pvalues] + [
+            rise_pvalue(side) * len(further) / 0.025 for side in further
+        ]
     return min(1, *pvalues)
 
 
@@ -60,7 +62,7 @@ def test_pvalues_follow_the_definition(sizes):
         result, expected = uj.locate_peak(data), [literal_peak_pvalue(data, g) for g in range(len(sizes))]
         assert result.peak_pvalues == pytest.approx(expected, rel=1e-12)
         assert result.confidence_set == tuple(g for g, p in enumerate(expected) if p > 0.05)
-        share = 0.95 if len(sizes) > 2 else 1
+        share = 0.975 if len(sizes) > 2 else 1
         ends = [max(rise_pvalue(way, n) for n in (sizes, sizes[::-1])) / share for way in (data, data[::-1])]
         assert (result.rise_pvalue, result.fall_pvalue) == pytest.approx(np.minimum(ends, 1), rel=1e-12)
         assert result.pvalue == max(result.rise_pvalue, result.fall_pvalue)

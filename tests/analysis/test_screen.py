@@ -181,6 +181,7 @@ def test_a_statistic_that_cannot_reach_the_threshold_is_pointed_out():
     assert better.qvalue[0] <= 0.05 and not better.remarks
 
 
+@pytest.mark.slow
 def test_sparse_rows_cost_max_t_discoveries_that_min_p_keeps():
     dose, generator = np.repeat(np.arange(5), 6), np.random.default_rng(10)
     real = generator.poisson(8 * np.exp(np.array([0, 0.4, 0.8, 0.4, 0])[dose]), (60, 30))

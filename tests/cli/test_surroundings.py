@@ -111,7 +111,7 @@ def test_a_log_gets_a_plain_line_a_minute(capsys, monkeypatch):
 
 def test_a_second_run_uses_the_cache_and_repairs_an_entry_that_was_cut_short(start_command, tmp_path):
     def run():
-        arguments = "critical-value", "--sizes", "4,4,4", "--method", "permutation", "--resamples", 99
+        arguments = "critical-value", "--sizes", "4,4,4", "--method", "permutation", "--statistic", "mood"
         return start_command(*arguments, XDG_CACHE_HOME=str(tmp_path)).communicate(timeout=240)
 
     first = run()

@@ -1,11 +1,14 @@
 """The parts of the kernels, each against an independent definition."""
 
+import functools
+
 import jax
 import jax.extend.random
 import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.stats
+from compiling import quick_jit
 
 import umbrella_jax as uj
 from umbrella_jax._core import sorting
@@ -93,6 +96,8 @@ def test_narrow_integers_hold_the_most_extreme_untied_arrangements(statistic, to
         jnp.stack([rising, rising[::-1]], axis=1), jax.tree.map(jnp.asarray, cast(margins))
     )
     prepared = prepare([statistic], margins, ties_vary=False)
-    (found,) = evaluate_arrangement([statistic], prepared, arrangement, ties_vary=False)
+    (found,) = quick_jit(functools.partial(evaluate_arrangement, [statistic], ties_vary=False))(
+        prepared, arrangement
+    )
     most = sizes[0] * sizes[1] * (total / 2 if isinstance(statistic, uj.Shan) else 1)
     assert found.statistic.tolist() == pytest.approx([most, 0], abs=1e-6 * most)

@@ -1,10 +1,11 @@
 """The float32 permutation and bootstrap kernels, against exact laws and NumPy's own resamples."""
 
+import collections
 import itertools
 
-import jax
 import numpy as np
 import pytest
+from compiling import quick_jit
 from on_host import arranged, evaluated
 from oracles import UNKNOWN_PEAK, split
 from scipy import stats
@@ -14,7 +15,13 @@ from umbrella_jax._core.arrangement import Arrangement
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine import resampling_run
-from umbrella_jax._engine.evaluation import cast, evaluate_arrangement, prepare, stacked_statistics
+from umbrella_jax._engine.evaluation import (
+    HOST_STEPS,
+    cast,
+    evaluate_arrangement,
+    prepare,
+    stacked_statistics,
+)
 from umbrella_jax._engine.resampling import Thresholds, count_exceedances, resample
 from umbrella_jax._statistics.either_direction import EitherDirection
 
@@ -56,7 +63,7 @@ def test_float32_stays_within_the_slack_that_decides_equality():
         uj.GoyalKumar(None, 12, 3, 1, 3),
     )
 
-    @jax.jit
+    @quick_jit
     def kernel(prepared, arrangement):
         return stacked_statistics(evaluate_arrangement(statistics, prepared, arrangement, ties_vary=True))
 
@@ -149,3 +156,15 @@ def test_each_threshold_is_counted_among_the_resamples_of_its_own_margins(each, 
     thresholds = Thresholds(rng.uniform(0, 2, sum(each)), np.repeat(np.arange(3), each))
     expected = [np.sum(values[margins] >= value) for value, margins in zip(*thresholds)]
     assert count_exceedances(statistic, *run, thresholds, is_long_run=is_long_run).tolist() == expected
+
+
+def test_small_tests_compile_nothing_until_there_have_been_many(monkeypatch):
+    monkeypatch.setattr(resampling_run, "_steps_taken", collections.Counter())
+    monkeypatch.setattr(resampling_run, "HOST_STEPS", HOST_STEPS)
+    calls, call = [], resampling_run.Kernel.__call__
+    monkeypatch.setattr(resampling_run.Kernel, "__call__", lambda *given: calls.append(1) or call(*given))
+    data, pvalues, used_a_kernel = np.random.default_rng(0).normal(size=(5, 10)), set(), []
+    for _ in range(4):
+        pvalues.add(uj.homogeneity_test(data).pvalue)
+        used_a_kernel.append(bool(calls))
+    assert used_a_kernel == [False, False, True, True] and len(pvalues) == 1

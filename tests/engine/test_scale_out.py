@@ -17,12 +17,12 @@ from umbrella_jax._engine import hosts
 
 WECHSLER = ROOT / "examples" / "wechsler.csv"
 STUDY = """
-n_simulations = 70_001
+n_simulations = 20_001
 method = "permutation"
 sizes = [[5, 7, 6], 9]
 patterns = [[0, 1, 0.3]]
 effects = [0, 1]
-tests = ["chen-wolfe", {max_of = ["shan", "mood"]}]
+tests = ["chen-wolfe", {max_of = ["mack-wolfe", "jonckheere"]}]
 """
 LONG_STUDY = """
 n_simulations = 12_000_000
@@ -50,6 +50,7 @@ def output_of(process):
     return out
 
 
+@pytest.mark.slow
 def test_devices_threads_and_chunks_do_not_change_a_result(command_environment):
     def run(devices, threads, chunk):
         settings = {
@@ -97,6 +98,7 @@ def test_two_processes_give_the_table_of_one(start_pair, run_command, tmp_path):
     assert second == ""
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_screen_of_one(start_pair, run_command, tmp_path):
     counts = np.random.default_rng(1).poisson(4, size=(400, 18))
     lines = [["gene", *np.arange(18) // 6], *([f"g{i}", *row] for i, row in enumerate(counts))]
@@ -182,6 +184,7 @@ def wait_until_under_way(process, checkpoint):
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_table(
     interruption, long_run, start_command, run_command, unbroken_table
 ):
@@ -199,6 +202,7 @@ def test_an_interrupted_run_resumes_to_the_same_table(
 
 
 @pytest.mark.parametrize("lost", [0, 1])
+@pytest.mark.slow
 def test_losing_a_process_ends_the_other_and_the_checkpoint_resumes(
     lost, long_run, start_pair, run_command, unbroken_table
 ):

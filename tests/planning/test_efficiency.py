@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import quick_jit
 from conftest import SHARED
 from scipy import integrate, special, stats
 
@@ -17,21 +18,6 @@ import umbrella_jax as uj
 PUBLISHED = SHARED / "published"
 RUBLIK = {"T": uj.LocationScale(), "T_Phi": uj.LocationScale("normal"), "T_SQ": uj.LocationScale("mood")}
 SHIFT, STRETCH = {"locations": (-1, 1)}, {"scales": (0.5, 1.5)}
-
-
-@functools.cache
-def quick_options():
-    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jnp.negative, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return None
-    return options
-
-
-def quick_jit(function):
-    """For code that runs once, and would take far longer to optimise than to run."""
-    return jax.jit(function, compiler_options=quick_options())
 
 
 def published(name):

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import quick_jit
 from scipy import stats
-from test_efficiency import quick_jit
 
 import umbrella_jax as uj
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from test_efficiency import quick_jit
+from compiling import quick_jit
 
 import umbrella_jax as uj
 
@@ -102,6 +102,7 @@ POWERS = {
 
 
 @pytest.mark.parametrize("name", POWERS)
+@pytest.mark.slow
 def test_gradients_of_power_match_finite_differences(name):
     function, point = POWERS[name]
     point = np.array(point, dtype=np.float64)

@@ -29,6 +29,7 @@ def assert_agrees_with_simulation(designs, tests, alternative="greater"):
     return limit
 
 
+@pytest.mark.slow
 def test_every_statistic_agrees_with_simulation():
     designs = [
         uj.Design(SIZES, 2 * SHIFTS, distribution="logistic"),
@@ -68,6 +69,7 @@ BEYOND_SHIFTS = [
     ],
     ids=["scales and shapes", "rounded", "ordinal"],
 )
+@pytest.mark.slow
 def test_estimated_peaks_are_within_three_points_from_forty_a_group(test, alternative, designs):
     table = uj.power(designs, test, alternative=alternative, n_simulations=5000)
     limit = [uj.asymptotic_power(test, design, alternative=alternative) for design in designs]

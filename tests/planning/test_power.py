@@ -11,7 +11,7 @@ import pytest
 import scipy.stats
 
 import umbrella_jax as uj
-from umbrella_jax._engine import progress as _progress, sampler
+from umbrella_jax._engine import progress as _progress, resampling_run, sampler
 from umbrella_jax._engine.sampler import Population
 from umbrella_jax._planning.power import cutoffs
 
@@ -100,15 +100,11 @@ def test_every_level_holds_in_small_and_unequal_samples():
     assert (table.power[2] > 0.035).all()
 
 
-@pytest.mark.parametrize("statistic", EVERY_TEST, ids=repr)
-def test_every_level_holds_under_heavy_ties(statistic):
-    designs = [
-        uj.Design((2, 5, 8), resolution=1),
-        uj.Design((7, 3, 5), distribution=scipy.stats.bernoulli(0.3)),
-    ]
-    table = uj.power(designs, statistic, n_simulations=4000, n_resamples=199)
+def test_every_level_holds_under_heavy_ties():
+    rounded, nearly_binary = uj.Design((2, 5, 8), resolution=1), uj.Design((7, 3, 5), 1.5, resolution=4)
+    table = uj.power([rounded, nearly_binary], EVERY_TEST, n_simulations=4000, n_resamples=199)
     assert (table.power <= 0.05 + 3.7 * np.sqrt(0.05 * 0.95 / 4000)).all()
-    assert table.power[0, 0] > 0.015
+    assert (table.power[0] > 0.015).all()
 
 
 def test_an_exact_test_rejects_at_its_attained_level():
@@ -121,6 +117,7 @@ def test_an_exact_test_rejects_at_its_attained_level():
 @pytest.mark.filterwarnings("ignore:Nothing was found")
 @pytest.mark.parametrize("resolution", [None, 1.0])
 @pytest.mark.parametrize("statistic", [uj.Shan(), uj.MaxOf(uj.ChenWolfe(), uj.Shan(), uj.Mood())], ids=repr)
+@pytest.mark.slow
 def test_power_is_the_rejection_rate_of_the_test_itself(statistic, resolution):
     sizes, locations = (4, 6, 5), np.array([0.5, -1, 0])
     groups = np.repeat(np.arange(3), sizes)
@@ -260,7 +257,8 @@ def test_a_table_of_a_hundred_cells_compiles_a_handful_of_times(caplog):
     assert compilations(caplog) <= 2, "one kernel for the nulls and one for the draws"
 
 
-def test_another_peak_statistic_size_or_number_of_groups_compiles_nothing(caplog):
+def test_another_peak_statistic_size_or_number_of_groups_compiles_nothing(caplog, monkeypatch):
+    monkeypatch.setattr(resampling_run, "HOST_STEPS", 0)
     uj.power(uj.Design(10, (0, 1, 2, 1, 0)), uj.Shan(peak=2), n_simulations=300, method="permutation")
     uj.power(uj.Design(10, (0, 1, 2, 1, 0)), uj.ChenWolfe(), n_simulations=300)
     with caplog.at_level(logging.DEBUG, "jax._src.dispatch"):

@@ -38,6 +38,7 @@ def one_by_one(draws, statistic):
 
 
 @pytest.mark.parametrize("resolution", [None, 1.0])
+@pytest.mark.slow
 def test_unequal_blocks_agree_with_draws_tested_one_by_one(resolution):
     draws = np.random.default_rng(0).normal(LOCATIONS[GROUPS], size=(3000, len(GROUPS)))
     draws = draws.round() if resolution else draws

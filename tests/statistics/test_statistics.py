@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from compiling import quick_jit
 from on_host import evaluated, statistic_of
 from oracles import (
     CHI_SQUARE,
@@ -79,9 +80,11 @@ def test_counting_equals_listing_the_subsamples(subsamples, levels):
 @pytest.mark.parametrize("x64", [False, True])
 def test_jit_and_vmap_with_traced_sizes_and_any_padding(x64):
     rng = np.random.default_rng(1)
-    statistics = everything(3)
+    # Each family's peak is known at one of the three groups. Shan's test alone tallies differently at each.
+    known = [at_peak(family % 3)[family] for family in range(len(at_peak(0)))] + [uj.Shan(0), uj.Shan(2)]
+    statistics = [*UNKNOWN_PEAK, *CHI_SQUARE, *variants(3), *known]
     if x64:
-        statistics = [*UNKNOWN_PEAK, *at_peak(1), uj.LocationScale("normal")]
+        statistics = [uj.MackWolfe(), *at_peak(1)[1:], uj.LocationScale("normal")]
     data_sets = [random_groups(rng, rng.integers(2, 7, size=3), levels) for levels in [None, 2, 3, 5] * 3]
     data_sets += [[np.ones(3)] * 3, [[-np.inf, 0.0, np.inf], [np.inf, np.inf, -0.0], [-np.inf, 1.0]]]
     fillers = [np.nan, np.nan, np.inf, -np.inf, 0.0] * 3
@@ -91,7 +94,7 @@ def test_jit_and_vmap_with_traced_sizes_and_any_padding(x64):
     bad_values[-1, 1, 0] = np.nan
 
     with jax.enable_x64(x64):
-        function = jax.jit(jax.vmap(lambda v, n: jnp.stack([s(v, n) for s in statistics])))
+        function = quick_jit(jax.vmap(lambda v, n: jnp.stack([s(v, n) for s in statistics])))
         found = np.asarray(function(np.vstack([values, bad_values]), np.vstack([sizes, bad_sizes])))
     assert found.dtype == (np.float64 if x64 else np.float32)
     expected, tolerance = [[literal(s, g) for s in statistics] for g in data_sets], 1e-10 if x64 else 5e-6

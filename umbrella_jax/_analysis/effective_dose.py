@@ -276,8 +276,8 @@ def effective_dose(
         labels=labels,
         sizes=samples.sizes,
         n_missing=samples.n_missing,
-        n_blocks=len(samples.block_labels) if samples.block_labels else None,
-        block_weights=block_weights if samples.block_labels else None,
+        n_blocks=samples.n_blocks,
+        block_weights=block_weights if samples.n_blocks else None,
     )
 
 

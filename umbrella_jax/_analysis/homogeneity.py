@@ -264,10 +264,8 @@ def homogeneity_test(
     undecided = HomogeneityResult(
         test, alternative, samples.labels, sizes, samples.n_missing, method, strict=strict
     )
-    if samples.block_labels is not None:
-        undecided = dataclasses.replace(
-            undecided, n_blocks=len(samples.block_labels), block_weights=block_weights
-        )
+    if samples.n_blocks:
+        undecided = dataclasses.replace(undecided, n_blocks=samples.n_blocks, block_weights=block_weights)
     if samples.n_missing and nan_policy == "propagate":
         return undecided
 

@@ -30,6 +30,7 @@ from umbrella_jax._core.checks import (
 from umbrella_jax._core.output import Json, Report, jsonable, listed
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._core.public import public
+from umbrella_jax._designs.cells import check_cells
 from umbrella_jax._engine.permutations import ResamplingMethod
 from umbrella_jax._engine.resampling import resample
 from umbrella_jax._inference.nulls.choice import check_method, limit_is_accurate, warn_of_rough_limit
@@ -193,7 +194,7 @@ def null_distribution(
     >>> critical, round(critical.attained_alpha, 4)
     (41.0, 0.0385)
     """
-    test, cells = ChenWolfe() if statistic is None else as_statistic(statistic), _check_cells(sizes, blocks)
+    test, cells = ChenWolfe() if statistic is None else as_statistic(statistic), _whole_cells(sizes, blocks)
     if isinstance(test, MaxOf):
         raise TypeError(
             "`MaxOf` has no scale of its own to tabulate. Ask for the null distribution of each member."
@@ -272,13 +273,11 @@ def _is_nested(counts: _Counts | None) -> TypeGuard[Sequence[Sequence[int]]]:
     return isinstance(counts, Iterable) and any(np.ndim(entry) for entry in counts)
 
 
-def _check_cells(sizes: _Counts | None, blocks: int | None) -> Int[np.ndarray, "block group"]:
+def _whole_cells(sizes: _Counts | None, blocks: int | None) -> Int[np.ndarray, "block group"]:
     n_blocks = 1 if blocks is None else check_integer("blocks", blocks, most=MAX_OBSERVATIONS)
     if not _is_nested(sizes):
         return np.tile(check_sizes(sizes), (n_blocks, 1))
-    if len({np.shape(block) for block in sizes}) > 1 or (blocks is not None and n_blocks != len(sizes)):
-        raise ValueError("`sizes[block][group]` must have a row for each block, with a size for every group.")
-    return np.array([[check_integer("sizes", n, least=0) for n in block] for block in sizes])
+    return np.array([[check_integer("sizes", n, least=0) for n in row] for row in check_cells(sizes, blocks)])
 
 
 def _check_ties(ties: _Counts | None, totals: list[int]) -> Int[np.ndarray, " run"] | None:

@@ -388,8 +388,8 @@ def pairwise(
         test=test,
         adjust=adjust,
         zscore=None if z is None else frozen(z),
-        n_blocks=len(samples.block_labels) if samples.block_labels else None,
-        block_weights=block_weights if samples.block_labels else None,
+        n_blocks=samples.n_blocks,
+        block_weights=block_weights if samples.n_blocks else None,
     )
 
 

@@ -165,7 +165,7 @@ def locate_peak(
 
     >>> result = locate_peak({"low": [1, 3, 2, 4], "mid": [9, 12, 10, 11], "high": [5, 8, 6, 7]})
     >>> result.confidence_set, round(result.pvalue, 4)
-    (('mid',), 0.0239)
+    (('mid',), 0.0233)
     """
     check_choice("alternative", alternative, ALTERNATIVES)
     check_choice("block_weights", block_weights, BLOCK_WEIGHTS)
@@ -184,8 +184,8 @@ def locate_peak(
         None,
         labels,
         (math.nan,) * len(labels),
-        n_blocks=len(samples.block_labels) if samples.block_labels else None,
-        block_weights=block_weights if samples.block_labels else None,
+        n_blocks=samples.n_blocks,
+        block_weights=block_weights if samples.n_blocks else None,
     )
     if samples.n_missing and nan_policy == "propagate":
         return undecided

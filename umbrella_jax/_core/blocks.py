@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Real, Shaped
 
 from . import xla
 from .arrangement import Margins
 from .arrays import Array
+from .checks import BlockWeights
 from .packed_margins import PackedMargins
 
 
@@ -21,6 +22,11 @@ class Blocks(NamedTuple):
     margins: Margins  # of each block: the arrays have an axis over the blocks before their lanes
     sources: Float[Array, "row block #lane"]  # the position among all observations of each block's rows
     places: Float[Array, "position #lane"]  # the reverse: block * rows + row, for each of those positions
+
+
+def block_weight(n_ranked: Real[Array, "*block"], block_weights: BlockWeights) -> Real[Array, "*block"]:
+    """Of a sum of ranks, or a count of pairs, among so many observations."""
+    return 1 / (n_ranked + 1) if block_weights == "van-elteren" else 1 + 0 * n_ranked
 
 
 def block_sources(margins: Margins, rows: int) -> Int[np.ndarray, "row block #lane"]:

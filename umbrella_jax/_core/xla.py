@@ -26,6 +26,8 @@ _Tree = TypeVar("_Tree")
 _SHORT_AXIS = 12
 _MOST_ROWS_FOR_PASSES, _LEAST_LANES = 256, 64
 _MOST_ROWS_AT_ONCE, _SLAB_ROWS = 128, 16
+# The option for code that would take far longer to optimise than to run.
+WITHOUT_OPTIMISING: dict[str, int | bool] = {"xla_backend_optimization_level": 0}
 
 # JAX keys its caches of traced functions on this value, so the two forms of a function never mix.
 for_accelerator = jax.make_user_context(False)
@@ -59,17 +61,17 @@ def standard_jax() -> Iterator[None]:
 
 
 @functools.cache
-def quick_compilation() -> dict[str, bool]:
-    """Options that about halve the time to compile for a CPU, in the releases of XLA that know them.
+def emitter(*, is_quick: bool) -> dict[str, int | bool]:
+    """The option that chooses how XLA writes a CPU's loops, in the releases that have two ways.
 
-    They choose its older emitter of loops, whose code is up to a fifth slower.
+    The older way compiles in about half the time, and its code is up to a fifth slower.
     """
-    options = {"xla_cpu_use_fusion_emitters": False}
+    option: dict[str, int | bool] = {"xla_cpu_use_fusion_emitters": not is_quick}
     try:
-        jax.jit(lambda: None, compiler_options=options).lower().compile()
+        jax.jit(lambda: None, compiler_options=option).lower().compile()
     except jax.errors.JaxRuntimeError:
         return {}
-    return options
+    return option
 
 
 def repeat(

@@ -199,4 +199,6 @@ def _compile(kernel: Kernel, layout: Layout, shared: object, one_job: object) ->
     )
     if layout.devices[0].platform != "cpu":
         return lowered.compile()
-    return lowered.compile(_CPU_OPTIONS | ({} if kernel.is_tuned else xla.quick_compilation()))
+    options = dict(_CPU_OPTIONS)
+    options.update(xla.emitter(is_quick=not kernel.is_tuned))
+    return lowered.compile(options)

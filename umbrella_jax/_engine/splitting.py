@@ -13,7 +13,7 @@ scatter of their contributions gives the standard error, and that includes the e
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -99,23 +99,24 @@ def split_tails(
             _Population(margins.lanes([lane]), n_swaps, streams[i], thresholds[i])
             for lane, i in enumerate(part)
         ]
-        job = _Job(*prepared_jobs(statistic, margins), *_stacked(each.start for each in populations))
+        pairs, state, first_round = _stacked([each.start for each in populations])
+        job = _Job(*prepared_jobs(statistic, margins), pairs, state, first_round)
         while True:
             state = kernel(None, job)
-            rounds = [each.select(values) for each, values in zip(climbing, np.asarray(state.values))]
-            if not (going_on := [i for i, each in enumerate(rounds) if each is not None]):
+            found = (each.select(values) for each, values in zip(climbing, np.asarray(state.values)))
+            if not (rounds := {i: each for i, each in enumerate(found) if each is not None}):
                 break
-            if len(going_on) < len(climbing):
-                job, state = jax.tree.map(operator.itemgetter(going_on), (job, state))
-            climbing = [climbing[i] for i in going_on]
-            job = job._replace(state=state, round=_stacked(rounds[i] for i in going_on))
+            if len(rounds) < len(climbing):
+                job, state = jax.tree.map(operator.itemgetter(list(rounds)), (job, state))
+            climbing = [climbing[i] for i in rounds]
+            job = job._replace(state=state, round=_stacked(list(rounds.values())))
         return [array for population in populations for array in population.tails]
 
     for _, arrays in spread(work, split_range(len(packed), kernel.jobs_per_call(len(packed)))):
         yield from (Tails(*arrays[first : first + 3]) for first in range(0, len(arrays), 3))
 
 
-def _stacked(trees: Iterable[_Tree]) -> _Tree:
+def _stacked(trees: Sequence[_Tree]) -> _Tree:
     return jax.tree.map(lambda *arrays: np.array(arrays), *trees)
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Float, Real
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, cumulative_edges, namespace, reciprocal_root
+from umbrella_jax._core.blocks import block_weight
 from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Totals, Wanted
@@ -37,10 +38,8 @@ def rise_weight(n_observations: Real[Array, "*block"], block_weights: BlockWeigh
 
     Weighted counts then lie on a grid that is coarse enough for their exact null.
     """
-    if block_weights == "equal":
-        return 1 + 0 * n_observations
     xp = namespace(n_observations)
-    fraction, exponent = xp.frexp(1 / (n_observations + 1))
+    fraction, exponent = xp.frexp(block_weight(n_observations, block_weights))
     return xp.ldexp(xp.rint(32 * fraction), exponent - 5)
 
 

@@ -46,6 +46,10 @@ class Samples:
         return tuple(np.bincount(self.groups, minlength=len(self.labels)).tolist())
 
     @property
+    def n_blocks(self) -> int | None:
+        return None if self.block_labels is None else len(self.block_labels)
+
+    @property
     def block_sizes(self) -> Int[np.ndarray, " block"] | None:
         return None if self.blocks is None else np.bincount(self.blocks)
 

@@ -33,7 +33,7 @@ _EXACT_SECONDS = 0.05
 _SECONDS_PER_PRODUCT = 1.5e-10
 _LARGEST_SCORE = 40.0
 # Of the level, the part that tests of a peak keep for rises which begin further out.
-SECOND_RISE_SHARE = 0.05
+SECOND_RISE_SHARE = 0.025
 
 
 class LargestRise:

@@ -15,6 +15,7 @@ from jaxtyping import Float
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, namespace, reciprocal_root
+from umbrella_jax._core.blocks import block_weight
 from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._core.tally import Totals, Wanted
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
@@ -50,8 +51,7 @@ class Summand:
     weights: BlockWeights
 
     def weight(self, n_ranked: Array) -> Array:
-        """Of a sum of ranks, or a count of pairs, among so many observations."""
-        return 1 / (n_ranked + 1) if self.weights == "van-elteren" else 1 + 0 * n_ranked
+        return block_weight(n_ranked, self.weights)
 
     def by_sizes(self, sizes: Float[Array, "group #lane"], rows: int) -> Constants:
         return self.statistic.by_sizes(sizes, rows)
