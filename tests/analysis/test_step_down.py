@@ -126,6 +126,7 @@ def test_the_report_names_the_doses_at_which_no_effect_could_be_significant():
     assert (result.lowest_effective, result.pvalue[-1]) == (3, pytest.approx(1 / 28))
     assert "no effect at 1 or 2 could be significant" in str(result)
     assert result.sentence().endswith("With so few values, no effect at 1 or 2 could be significant.")
+    assert "NOEC         cannot be told" in str(result) and "cannot be told" in result.sentence()
     assert "caution" not in str(uj.effective_dose(DOWNTURN))
 
 
@@ -159,3 +160,10 @@ def test_the_report_of_a_fall_says_that_the_signs_are_turned():
     result = uj.effective_dose([-group for group in separated((4, 4, 4))], alternative="two-sided")
     assert (result.statistic > 0).all()
     assert "a fall is positive" in str(result) and "a dose lowers the response" in str(result)
+
+
+def test_a_one_sided_sentence_that_finds_nothing_says_which_side_it_tested():
+    falling = separated((4, 4, 4))[::-1]
+    assert "No dose up to 2 significantly raised weight" in uj.effective_dose(falling).sentence("weight")
+    sentence = uj.homogeneity_test(falling, uj.Jonckheere()).sentence()
+    assert sentence.endswith("looked only for evidence that the response rises from 0 to 2.")

@@ -154,3 +154,11 @@ def test_a_screen_can_normalize(run_command, tmp_path):
     flags = "screen", path, "--statistic", "jonckheere", "--method", "asymptotic", "--json", "--normalize"
     raw, scaled = (json.loads(run_command(*flags, way)[1])["pvalue"] for way in ("none", "total"))
     assert max(raw) < 0.1 and scaled == [1, 1]
+
+
+def test_a_second_control_is_pointed_out(run_command, tmp_path):
+    (path := tmp_path / "two.csv").write_text("Control,Solvent control,1 mg/L,10 mg/L\n1,2,5,3\n2,3,6,4\n")
+    assert "'Solvent control' is tested as a dose after 'Control'" in run_command("test", path)[2]
+    for flags in (("--drop-groups", "Control"), ("--statistic", "kruskal-wallis")):
+        status, _, notes = run_command("test", path, *flags)
+        assert status == 0 and "as a dose" not in notes

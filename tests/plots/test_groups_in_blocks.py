@@ -39,8 +39,22 @@ def test_an_arrow_marks_the_lowest_effective_dose():
         assert list(arrow.get_xdata()) == places and name in legend
 
 
-def test_a_ring_marks_groups_too_small_to_show_an_effect():
+def test_grey_marks_say_which_groups_are_too_small_to_show_an_effect():
+    def marked(ax, marker):
+        return [list(line.get_xdata()) for line in ax.lines if line.get_marker() == marker]
+
     data = {dose: [2 * dose, 2 * dose + 1] for dose in range(4)}
     ax, legend = drawn(data, effective_dose=uj.effective_dose(data), pairwise=uj.pairwise(data, control=0))
-    assert [list(line.get_xdata()) for line in ax.lines if line.get_marker() == "o"] == [[1, 2, 3], [1, 2]]
-    assert legend.count("too few values to tell") == 1
+    assert (marked(ax, "v"), marked(ax, "x")) == ([[3], [1, 2]], [])
+    assert legend[-3::2] == ["too few values to compare pairs", "too few values to show an effect"]
+    data = [range(6), [7], range(8, 14)]
+    ax, legend = drawn(data, pairwise=uj.pairwise(data, control=0))
+    assert marked(ax, "x") == [[1]] and legend[-1] == "too few values to compare"
+
+
+def test_a_median_among_values_below_the_scale_is_not_drawn():
+    ax, legend = drawn([[1, 2, -np.inf], [4, 5, 6], [2, 3, 4], [-np.inf, 1.5]])
+    assert [bar[0][1] for bar in ax.collections[-1].get_segments() if len(bar)] == [1, 5, 3]
+    (fit,) = (line for line in ax.lines if line.get_linewidth() == 1.2)
+    np.testing.assert_allclose(fit.get_ydata(), [1, 5, 3, np.nan], atol=1e-6)
+    assert "below the scale" in legend

@@ -107,7 +107,7 @@ def test_a_test_without_direction_gets_no_fit_and_lends_its_order(data, ax):
 )
 def test_constant_and_infinite_data_are_drawn(groups):
     ax = rendered(plots.groups(groups))
-    assert ("+inf" in legend_of(ax)) == (np.max(groups) == np.inf)
+    assert ("above the scale" in legend_of(ax)) == (np.max(groups) == np.inf)
     curves = rendered(plots.cdfs(uj.isotonic_cdfs(groups, peak=1)))
     assert curves.lines[2].get_ydata()[0] == np.mean(np.isneginf(groups[1]))
 

@@ -67,6 +67,7 @@ _STATISTICS_IN_WORDS = {
     "shirley": "Shirley's statistic for the groups up to the dose",
 }
 _EFFECTS = {"greater": "raises", "less": "lowers", "two-sided": "raises or lowers"}
+_EFFECTS_SEEN = {"greater": "raised", "less": "lowered", "two-sided": "raised or lowered"}
 # A warning of a downturn costs little, so it needs less evidence than a finding would.
 _DOWNTURN_WARNING_LEVEL = 0.1
 
@@ -137,15 +138,15 @@ class EffectiveDoseResult(TableReport):
         shown = np.flatnonzero(at_most(self.pvalue, self.alpha))
         if not len(shown):
             return (
-                f"No dose up to {self.doses[-1]} had a significant effect on {endpoint} at the "
-                f"{self.alpha:g} level ({test}, {self._p_equals(-1)})."
+                f"No dose up to {self.doses[-1]} significantly {_EFFECTS_SEEN[self.alternative]} {endpoint} "
+                f"at the {self.alpha:g} level ({test}, {self._p_equals(-1)})."
             )
-        verb = "raised" if self.direction == "greater" else "lowered"
-        below = (
-            f"the highest without a significant effect was {self.highest_without_effect}"
-            if shown[0]
-            else "no lower dose was tested"
-        )
+        verb = _EFFECTS_SEEN[self.direction or self.alternative]
+        below = f"the highest without a significant effect was {self.highest_without_effect}"
+        if not shown[0]:
+            below = "no lower dose was tested"
+        elif self.highest_without_effect in self.beyond_reach:
+            below = "a highest dose without an effect cannot be told"
         return (
             f"The lowest dose that {verb} {endpoint} was {self.lowest_effective} "
             f"({test}, adjusted {self._p_equals(shown[0])}); {below}."
@@ -175,6 +176,8 @@ class EffectiveDoseResult(TableReport):
         lowest = "no dose" if self.lowest_effective is None else self.lowest_effective
         lines["LOEC"] = f"{lowest} (the lowest dose with a significant effect at {self.alpha:g})"
         lines["NOEC"] = f"{self.highest_without_effect} (the highest group before any significant effect)"
+        if self.highest_without_effect in self.beyond_reach:
+            lines["NOEC"] = f"cannot be told, as {self.highest_without_effect} could not have shown an effect"
         lines["caution"] = self._caution()
         if self.alternative == "two-sided":
             effect = _EFFECTS[self.direction]

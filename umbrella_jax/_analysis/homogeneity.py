@@ -131,6 +131,9 @@ class HomogeneityResult(Report):
         sentence = (
             f"There was {'' if is_shown else 'no '}significant evidence that {claim} ({', '.join(details)})"
         )
+        if not is_shown and self.test.directional and self.alternative != "two-sided":
+            sought = alternative_in_words(self.test, self.alternative, self.labels)
+            return f"{sentence}; the test looked only for evidence that {sought}."
         if not (is_shown and self._has_estimated_peak):
             return f"{sentence}."
         if trend := self._trend:

@@ -55,8 +55,10 @@ def groups(
     """Each group's values and median, and the umbrella closest to the medians in weighted least squares.
 
     The fit turns at the peak of `peak`, else at that of `result`, and with neither wherever it fits best.
-    A test without a peak gets no fit. Infinite values are triangles at the edge, and a group of more than
-    300 values shows that many of its quantiles. With `blocks`, a thin line joins each block's medians,
+    A test without a peak gets no fit. Infinite values are triangles at the edge, and a median among them
+    is left out. A group of more than 300 values shows that many of its quantiles.
+
+    With `blocks`, a thin line joins each block's medians,
     for up to 60 blocks spread evenly from the lowest to the highest. Up to four blocks get a symbol each.
 
     Args:
@@ -67,7 +69,7 @@ def groups(
         pairwise: From `pairwise` on the same data. A star marks each group that differs from the control,
             or from the first group if there is none, at the result's level.
         effective_dose: From `effective_dose` on the same data. An arrow marks the lowest effective dose.
-            In place of a star or an arrow, a grey ring marks a group that is too small ever to get one.
+            In place of a star or an arrow, a grey mark says that a group is too small ever to get one.
         log_dose: Space the groups by the logarithm of the doses that their labels spell. A dose of 0
             stands to the left of a break in the axis.
         ax: Where to draw.
@@ -114,7 +116,7 @@ def groups(
     )
     ax.set_ylabel(values if isinstance(values, str) else "Value", **LITERAL)
     set_title(ax, titles, pad=6 + ROW_POINTS * len(rows))
-    add_legend(ax, entries + list({entry.label: entry for row in rows for entry in row}.values()))
+    add_legend(ax, entries + [entry for row in rows for entry in row])
     fit_height(ax)
     return ax
 
@@ -128,11 +130,9 @@ def _test_in_words(result: HomogeneityResult) -> str:
 def _draw_values(
     ax: Axes, axis: GroupAxis, samples: Samples
 ) -> tuple[Float[np.ndarray, " group"], list[Entry]]:
-    """Returns the medians, with infinite values taken at the ends of the finite ones, and legend entries."""
+    """Returns the medians, which are NaN where they would rest on an infinite value, and legend entries."""
     by_group = samples.by_group()
-    finite = np.concatenate([group[np.isfinite(group)] for group in by_group])
-    limits = (finite.min(), finite.max()) if len(finite) else (0, 0)
-    medians = np.array([np.median(np.clip(group, *limits)) for group in by_group], dtype=np.float64)
+    medians = np.array([_finite_median(group) for group in by_group])
     # Where a block has one value a group, its line must pass through them.
     spread = 0 if _has_single_values(samples) else 0.45
     places, drawn = [], []
@@ -156,15 +156,20 @@ def _draw_values(
         Entry(ax.scatter(x[chosen], y[chosen], zorder=3, **style, **marker), name)
         for (name, chosen), marker in zip(kinds.items(), _MARKERS)
     ]
-    for infinity, edge, marker in ((np.inf, 0.975, "^"), (-np.inf, 0.025, "v")):
+    for infinity, edge, marker, side in ((np.inf, 0.975, "^", "above"), (-np.inf, 0.025, "v", "below")):
         if len(at := x[y == infinity]):
             style = {"color": BLUE, "markersize": 4, "transform": ax.get_xaxis_transform()}
             (marks,) = ax.plot(at, [edge] * len(at), marker, **style)
             ax.margins(y=0.1)
-            entries.append(Entry(marks, f"{infinity:+}"))
+            entries.append(Entry(marks, f"{side} the scale"))
     half = 0.33 * axis.gap
     bars = ax.hlines(medians, axis.places - half, axis.places + half, color="black", linewidth=1.1)
     return medians, [*entries, Entry(bars, "median")]
+
+
+def _finite_median(values: Float[np.ndarray, " value"]) -> float:
+    middle = np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]]
+    return float(np.median(middle)) if np.isfinite(middle).all() else np.nan
 
 
 def _evenly(count: int, most: int) -> Int[np.ndarray, " _"]:
@@ -202,13 +207,17 @@ def _draw_fit(
     samples: Samples,
     source: HomogeneityResult | PeakResult | None,
 ) -> list[Entry]:
-    if source and (source.direction is None or source.peak is None):
+    is_known = ~np.isnan(medians)
+    if (source and (source.direction is None or source.peak is None)) or not is_known.any():
         return []
     direction = source.direction if source and source.direction else "greater"
     sign, sizes = (1 if direction == "greater" else -1), np.array(samples.sizes, dtype=np.float64)
+    # A group without a median has next to no weight in the fit, which is not drawn there.
+    medians, sizes = np.where(is_known, medians, np.nanmin(medians)), np.where(is_known, sizes, 1e-9)
     fits = sign * _umbrellas(sign * medians, sizes)
     errors = ((fits - medians) / (np.ptp(medians) or 1)) ** 2 @ sizes
     index = samples.labels.index(source.peak) if source else int(errors.argmin())
+    fits = np.where(is_known, fits, np.nan)
     (line,) = ax.plot(axis.places, fits[index], color=VERMILION, linewidth=1.2, zorder=1)
     if index in (0, len(sizes) - 1):
         is_rising = (index > 0) == (direction == "greater")

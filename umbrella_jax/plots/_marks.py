@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # Marks stand in rows of this height above the axes, where they hide no value.
 ROW_POINTS = 9
+# A longer name would be cut short in the legend.
+_LONGEST_REFERENCE = 12
 _TURNS = {"greater": "peak", "less": "trough", "two-sided": "turning point"}
 _RELATIONS = {"greater": "above", "less": "below", "two-sided": "differs from"}
 
@@ -43,22 +45,30 @@ def mark_comparisons(ax: Axes, axis: GroupAxis, result: PairwiseResult, *, row: 
     stars = _mark(ax, axis, differing, row, {"marker": (6, 2, 0), "color": "black", "markeredgewidth": 0.8})
     # "differs from 0" would be read as being about the values.
     reference = control if math.isnan(as_number(control)) else f"group {control}"
+    if len(str(reference)) > _LONGEST_REFERENCE:
+        reference = "first group" if control == result.labels[0] else "control"
     name = f"{_RELATIONS[result.alternative]} {reference}, adj. p {AT_MOST} {level:g}"
-    untestable = [second for first, second in result.beyond_reach if first == control]
-    return [Entry(stars, name if differing else f"{name}: none"), *_mark_too_few(ax, axis, untestable, row)]
+    too_few = [second for first, second in result.beyond_reach if first == control]
+    if len(too_few) == len(result.labels) - 1:
+        return [Entry(stars, "too few values to compare pairs")]
+    crosses = _mark_too_few(ax, axis, too_few, row, "x", "too few values to compare")
+    return [Entry(stars, name if differing else f"{name}: none"), *crosses]
 
 
 def mark_effective_dose(ax: Axes, axis: GroupAxis, result: EffectiveDoseResult, *, row: int) -> list[Entry]:
     found = [] if result.lowest_effective is None else [result.lowest_effective]
     arrow = _mark(ax, axis, found, row, {"marker": "v", "color": GREEN})
     name = "lowest effective dose" if found else "lowest effective dose: none"
-    return [Entry(arrow, name), *_mark_too_few(ax, axis, result.beyond_reach, row)]
+    outlines = _mark_too_few(ax, axis, result.beyond_reach, row, "v", "too few values to show an effect")
+    return [Entry(arrow, name), *outlines]
 
 
-def _mark_too_few(ax: Axes, axis: GroupAxis, labels: Sequence[Label], row: int) -> list[Entry]:
+def _mark_too_few(
+    ax: Axes, axis: GroupAxis, labels: Sequence[Label], row: int, marker: str, name: str
+) -> list[Entry]:
     """Without this, a group that could never get a mark would seem to have no effect."""
-    style: Style = {"marker": "o", "color": GREY, "markerfacecolor": "none", "markeredgewidth": 0.8}
-    return [Entry(_mark(ax, axis, labels, row, style), "too few values to tell")] if labels else []
+    style: Style = {"marker": marker, "color": GREY, "markerfacecolor": "none", "markeredgewidth": 0.8}
+    return [Entry(_mark(ax, axis, labels, row, style), name)] if labels else []
 
 
 def _mark(ax: Axes, axis: GroupAxis, labels: Iterable[Label], row: int, style: Style) -> Line2D:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from umbrella_jax._cli.catalogue import check_known, make_statistic, statistic_options
+from umbrella_jax._cli.output import note
 from umbrella_jax._core.checks import Label
 from umbrella_jax._statistics import MaxOf, Statistic
 
@@ -46,11 +48,22 @@ def checked_order(file: SampleFile | MatrixFile, args: Namespace, *, order_matte
     from umbrella_jax._data.groups.order import FLAGS, settle_order
     from umbrella_jax._data.inputs.grouping import group_indices
 
-    if file.order is None:
-        return group_indices(file.groups, None, order_matters=order_matters, wording=FLAGS)[1]
-    if args.order is None:
-        settle_order(file.order, None, listing="columns", order_matters=order_matters, wording=FLAGS)
-    return file.order
+    if (order := file.order) is None:
+        order = group_indices(file.groups, None, order_matters=order_matters, wording=FLAGS)[1]
+    elif args.order is None:
+        settle_order(order, None, listing="columns", order_matters=order_matters, wording=FLAGS)
+    return order
+
+
+def note_second_control(order: Sequence[Label]) -> None:
+    from umbrella_jax._data.groups.doses import CONTROL, read_doses
+
+    controls = [label for label, dose in zip(order, read_doses(order)) if dose == CONTROL]
+    if 1 < len(controls) < len(order):
+        note(
+            f"{controls[1]!r} is tested as a dose after {controls[0]!r}. If both are controls, "
+            "leave one out with --drop-groups."
+        )
 
 
 def blocking(blocks: list[str] | float | None, args: Namespace) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from umbrella_jax._core.checks import check_probability
 from umbrella_jax._core.output import Json, TableReport, printable
 from umbrella_jax._statistics import Statistic
 
-from .arguments import blocking, checked_order, chosen_statistic, given
+from .arguments import blocking, checked_order, chosen_statistic, given, note_second_control
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,6 +131,8 @@ def test(args: Namespace) -> None:
     for file in files:
         with naming(_name(file) if len(files) > 1 else ""):
             analyses.append(_analyse(file, statistic, args))
+    if statistic.directional or any(analysis.further() for analysis in analyses):
+        note_second_control(analyses[0].result.labels)
     doses = [analysis.effective_dose for analysis in analyses]
     if args.alternative != "two-sided" and any(dose and dose.lowest_effective is None for dose in doses):
         note(
