@@ -103,6 +103,11 @@ class Margins(NamedTuple):
         )
         return labels.T
 
+    def sharing_sizes(self) -> Margins:
+        """With one lane of sizes if all lanes have the same, which saves most of the work on constants."""
+        is_shared = self.cells is None and (self.sizes == self.sizes[:, :1]).all()
+        return self._replace(sizes=self.sizes[:, :1]) if is_shared else self
+
     def without_ties(self) -> Margins:
         return untied_margins(self.sizes, len(self.start))._replace(cells=self.cells)
 

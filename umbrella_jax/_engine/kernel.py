@@ -98,13 +98,13 @@ class Kernel(Generic[Spec, Shared, Job, Result]):
 
     def compile(self, shared: Shared, jobs: Job) -> tuple[Layout, jax.stages.Compiled]:
         """What a call with these arguments runs, compiled unless it has been before."""
-        with jax.enable_x64(self.double), xla.standard_jax():
-            one_job = jax.tree.map(lambda array: array[0], jobs)
-            types, structure = jax.tree.flatten(jax.tree.map(jax.typeof, (shared, one_job)))
-            key = self, self.layout(_length(jobs)), structure, tuple(types)
-            # Threads that arrive together would otherwise each compile their own copy.
-            with _compile_locks.setdefault(hash(key), threading.Lock()):
-                return _compiled(*key)
+        one_job = jax.tree.map(lambda array: array[0], jobs)
+        arrays, structure = jax.tree.flatten((shared, one_job))
+        types = tuple((np.shape(array), np.result_type(array)) for array in arrays)
+        key = self, self.layout(_length(jobs)), structure, types
+        # Threads that arrive together would otherwise each compile their own copy.
+        with _compile_locks.setdefault(hash(key), threading.Lock()):
+            return _compiled(*key)
 
     def __call__(self, shared: Shared, jobs: Job) -> Result:
         """NumPy results for `jobs`, whose arrays have up to `capacity` jobs on their first axis."""
@@ -115,7 +115,7 @@ class Kernel(Generic[Spec, Shared, Job, Result]):
         job_of_slot = np.minimum(
             np.arange(len(devices))[:, None] * each + np.arange(slots), n_jobs - 1
         ).ravel()
-        in_slots = jax.tree.map(lambda array: array[job_of_slot], jobs)
+        in_slots = jobs if len(job_of_slot) == n_jobs else jax.tree.map(lambda x: x[job_of_slot], jobs)
 
         def used(array: jax.Array) -> np.ndarray:
             by_device = np.asarray(array).reshape(len(devices), slots, *array.shape[1:])
@@ -169,12 +169,14 @@ def _compiled(
     kernel: Kernel,
     layout: Layout,
     structure: jax.tree_util.PyTreeDef,
-    types: tuple[jax.core.ShapedArray, ...],
+    types: tuple[tuple[tuple[int, ...], np.dtype], ...],
 ) -> tuple[Layout, jax.stages.Compiled]:
     """The kernel, with a smaller chunk if the compiler finds it too large for an accelerator's memory."""
-    shared, one_job = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(t.shape, t.dtype) for t in types])
     while True:
-        compiled = _compile(kernel, layout, shared, one_job)
+        with jax.enable_x64(kernel.double), xla.standard_jax():
+            arrays = [jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(t)) for shape, t in types]
+            shared, one_job = jax.tree.unflatten(structure, arrays)
+            compiled = _compile(kernel, layout, shared, one_job)
         if not layout.accelerator or layout.chunk == 1 or (memory := compiled.memory_analysis()) is None:
             return layout, compiled
         excess = memory.temp_size_in_bytes / (_SHARE_OF_MEMORY * memory_bytes(layout.devices[0]))

@@ -49,7 +49,9 @@ from .permutations import (
 _Tree = TypeVar("_Tree")
 # A permutation keeps little in memory, so a wide batch can spread the cost of starting each loop. Rows of
 # exactly 1,024 lanes would all compete for the same lines of a CPU's cache.
-_WIDE_LANES = 1024 + 32
+_WIDE_LANES, _MOST_WIDE_ROWS = 1024 + 32, 256
+# For many margins with few resamples each, as in the stages of a screen.
+STAGE_LANES = 512
 
 # The steps of all the walks that have been asked of each common kernel, with ties and without.
 _steps_taken = Counter[tuple[TallyingSpec, bool]]()
@@ -82,8 +84,12 @@ class ResamplingRun:
         self.double = any(statistic.uses_values for statistic in self.statistics)
         self.rows = (snug_rows if is_long else common_rows if self.is_common else padded_rows)(total)
         self.is_tuned = is_long and len(self.resamples) >= 8 * _WIDE_LANES
-        is_wide = self.is_tuned and not is_bootstrap and total <= 256
-        self.lanes = _WIDE_LANES if is_wide else batch_lanes(self.rows)
+        self.lanes = batch_lanes(self.rows)
+        if is_long and not is_bootstrap and total <= _MOST_WIDE_ROWS:
+            if self.is_tuned:
+                self.lanes = _WIDE_LANES
+            elif self.resamples.stop >= STAGE_LANES:
+                self.lanes = STAGE_LANES
         if isinstance(self.statistics[0], Blocked):
             self.rows = padded_rows(total)
             self.lanes = lanes_for_blocks(self.statistics, len(self.resamples)) or self.lanes

@@ -137,6 +137,7 @@ class Statistic:
     def constants(self, margins: Margins) -> Constants:
         # A user's score function written in JAX must not lower the host's precision.
         if namespace(margins) is np:
+            margins = margins.sharing_sizes()
             with jax.enable_x64(True):
                 return self.by_ties(self.constants_of_sizes(margins), margins)
         return self.by_ties(self.constants_of_sizes(margins), margins)

@@ -24,13 +24,14 @@ from umbrella_jax._engine.evaluation import earns_own_kernel
 from umbrella_jax._engine.permutations import ResamplingMethod
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import Piece, Thresholds, count_exceedances, resample
+from umbrella_jax._engine.resampling_run import STAGE_LANES
 from umbrella_jax._inference.nulls.smallest_p import SmallestP, upper_rows
 from umbrella_jax._statistics import MaxOf, Statistic
 
 from .observed import Observed
 from .results import OneSidedResults
 
-FIRST_STAGE = 256
+FIRST_STAGE = STAGE_LANES
 # A `MaxOf` ranks all its resamples, unless stages have shown that only the top ones can matter.
 MOST_RANKED_RESAMPLES = 10**7
 _KEPT_PER_EXCEEDANCE = 64
