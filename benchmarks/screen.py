@@ -79,11 +79,18 @@ def simulated() -> None:
 
 def compared(checkout: Path) -> None:
     header("Tied features x 50 samples", "seconds", "per feature (us)", "peak memory (MB)", "times as fast")
+    # A short run feels the machine's changing load far more than a long one, so ours runs before and after.
+    runs = [_measured(ROOT, 20_000, True, 2) for _ in range(2)]
     theirs, cells = _measured(checkout, 20_000, True, 2)
+    runs += [_measured(ROOT, 20_000, True, 2) for _ in range(3)]
     row(f"20,000, {checkout.name}", *cells, "")
-    for rows in (20_000, 200_000):
-        ours, cells = _measured(ROOT, rows, True, 2)
-        row(f"{rows:,}, this version", *cells, f"{theirs / ours:.1f}" if rows == 20_000 else "")
+    (least, _), _, (median, cells), _, (most, _) = sorted(runs)
+    row(
+        f"20,000, this version: median of five, from {least:.1f} to {most:.1f} s",
+        *cells,
+        f"{theirs / median:.1f}",
+    )
+    row("200,000, this version", *_measured(ROOT, 200_000, True, 2)[1], "")
 
 
 def _measured(checkout: Path, rows: int, tied: bool, height: float) -> tuple[float, list[str]]:

@@ -64,7 +64,7 @@ def standard_jax() -> Iterator[None]:
 def emitter(*, is_quick: bool) -> dict[str, int | bool]:
     """The option that chooses how XLA writes a CPU's loops, in the releases that have two ways.
 
-    The older way compiles in about half the time, and its code is up to a fifth slower.
+    The older way compiles in about half the time, and its code is mostly up to a fifth slower.
     """
     option: dict[str, int | bool] = {"xla_cpu_use_fusion_emitters": not is_quick}
     try:

@@ -91,6 +91,8 @@ class ResamplingRun:
             elif self.resamples.stop >= STAGE_LANES:
                 self.lanes = STAGE_LANES
         if isinstance(self.statistics[0], Blocked):
+            # A quick compilation leaves the permutations within blocks four times slower.
+            self.is_tuned = is_long or total > _MOST_WIDE_ROWS
             self.rows = padded_rows(total)
             self.lanes = lanes_for_blocks(self.statistics, len(self.resamples)) or self.lanes
         self.spec = ResamplingSpec(
