@@ -114,7 +114,7 @@ def _add_up(
 ) -> Totals:
     (rows, lanes), untied = labels.numbers.shape, opens is None
     plan, dtype = _Plan(rows, len(sizes), labels.are_picks, sizes.dtype), _narrowest(rows + 1, jnp.int32)
-    edges, length = cumulative_edges(sizes.astype(dtype)), _segment_length(list(wanted), rows, opens)
+    edges, length = cumulative_edges(sizes.astype(dtype)), _segment_length(list(wanted), labels, opens)
     scores = [None if each is None else jnp.moveaxis(each, 1, 0) for each in wanted.values()]
     is_one_segment = length == rows
     highest = edges[-1].max().astype(jnp.int32).clip(max=rows) if xla.on_cpu() else jnp.int32(rows)
@@ -189,15 +189,15 @@ def _add_up_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
     return totals
 
 
-def _segment_length(tallies: list[Tally], rows: int, opens: Bool[Array, "position #lane"] | None) -> int:
+def _segment_length(tallies: list[Tally], labels: Labels, opens: Bool[Array, "position #lane"] | None) -> int:
     if not all(tally.is_per_group for tally in tallies):
         return 1
-    untied = opens is None
+    (rows, lanes), untied = labels.numbers.shape, opens is None
     if opens is None:
         may_be_long = rows <= _MOST_ROWS_FOR_LONG_SEGMENTS
     else:
-        # Ties double the arithmetic to compile. It pays where the lanes share them and one segment will do.
-        may_be_long = opens.shape[1] == 1 and rows <= _LONG_SEGMENT
+        # Ties double the arithmetic to compile. It pays where many lanes share them and one segment will do.
+        may_be_long = opens.shape[1] < lanes and rows <= _LONG_SEGMENT
     longest = _LONG_SEGMENT if may_be_long and xla.on_cpu() else _SHORT_SEGMENT
     limits = [_terms_in_16_bits(tally, rows, untied) for tally in tallies]
     longest = min([longest, *(limit for limit in limits if limit >= _SHORT_SEGMENT)])
