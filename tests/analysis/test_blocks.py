@@ -196,6 +196,7 @@ def test_one_block_is_no_block(statistic):
     [(uj.MackWolfe(), "greater"), (uj.Brion(peak_rule="raw"), "greater"), (uj.Shan(), "two-sided")],
     ids=str,
 )
+@pytest.mark.slow
 def test_limits_hold_over_many_small_blocks(statistic, alternative):
     rng = np.random.default_rng(3)
     groups = np.tile([0, 1, 2, 3, 0, 0, 2, 1, 3, 3, 2, 1], 150)
@@ -209,6 +210,7 @@ def test_limits_hold_over_many_small_blocks(statistic, alternative):
     assert run(method="asymptotic").pvalue == pytest.approx(resampled.pvalue, abs=4 * resampled.pvalue_error)
 
 
+@pytest.mark.slow
 def test_the_level_holds_with_large_block_effects_ties_and_unequal_cells():
     rng, n = np.random.default_rng(0), 200
     cells = np.array([[3, 1, 1], [1, 1, 2], [0, 2, 2], [1, 2, 0]])

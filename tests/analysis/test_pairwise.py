@@ -81,6 +81,7 @@ def test_the_intervals_hold_the_shifts_that_scipy_does_not_reject(data, alternat
 
 
 @pytest.mark.parametrize(("errors", "sizes", "locations", "scales", "options"), PAIRS)
+@pytest.mark.slow
 def test_familywise_error_and_joint_coverage(errors, sizes, locations, scales, options):
     wrong, covered = pair_rates(errors, sizes, locations, scales, options, 80)
     assert max(wrong, 1 - covered) <= most_errors(80)
@@ -111,6 +112,7 @@ def test_rubliks_critical_value_is_a_quantile_of_the_normal_range(data):
     assert within**2 == pytest.approx(0.95)
 
 
+@pytest.mark.slow
 def test_the_papers_rule_fails_under_a_partial_null():
     """The reason why p-values do not come from eq. 2.24."""
     rng = np.random.default_rng(2007)

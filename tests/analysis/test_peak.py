@@ -124,6 +124,7 @@ def test_downturn_is_never_referred_to_the_null_of_equal_groups(umbrella):
 
 
 @pytest.mark.parametrize(("draw", "sizes", "means"), MONOTONE)
+@pytest.mark.slow
 def test_a_monotone_response_is_not_called_an_umbrella(draw, sizes, means):
     n_draws = 30 if np.size(sizes) > 5 else 80
     rejected, covered, _ = peak_rates(draw, sizes, means, n_draws)
@@ -131,6 +132,7 @@ def test_a_monotone_response_is_not_called_an_umbrella(draw, sizes, means):
 
 
 @pytest.mark.parametrize(("draw", "sizes", "means"), UMBRELLAS)
+@pytest.mark.slow
 def test_a_clear_umbrella_is_found_and_its_peak_covered(draw, sizes, means):
     rejected, covered, size = peak_rates(draw, sizes, means, 60)
     assert rejected >= 0.75

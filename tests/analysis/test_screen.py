@@ -78,6 +78,7 @@ def test_real_matrices_go_through_the_command(name, run_command, tmp_path):
 
 
 @pytest.mark.parametrize(("statistic", "n_rows"), [(uj.ChenWolfe(), 5000), (COMBINED, 500)], ids=str)
+@pytest.mark.slow
 def test_null_pvalues_are_valid_and_not_wasteful(statistic, n_rows):
     matrix = counts(n_rows, seed=2)
     matrix[::3, 4] = np.nan

@@ -44,12 +44,14 @@ SAME_COUNTS = {
 
 
 @pytest.mark.parametrize("name", SAME_COUNTS)
+@pytest.mark.slow
 def test_the_accelerators_form_gives_the_cpus_counts(name, accelerator_form):
     on_cpu = SAME_COUNTS[name]().to_dict()
     with accelerator_form():
         assert SAME_COUNTS[name]().to_dict() == on_cpu
 
 
+@pytest.mark.slow
 def test_the_accelerators_form_of_a_pure_function_gives_the_cpus_values():
     rng, statistic = np.random.default_rng(0), uj.Shan()
     values, sizes = rng.normal(size=(300, 3, 6)).round(1).astype("f"), rng.integers(1, 7, (300, 3))

@@ -91,6 +91,7 @@ def start_pair(start_command):
     return start
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_table_of_one(start_pair, run_command, tmp_path):
     (study := tmp_path / "study.toml").write_text(STUDY)
     first, second = map(output_of, start_pair("power", study, "--json"))

@@ -59,6 +59,7 @@ def test_a_lone_population_is_unbiased_and_knows_its_error():
     assert (np.mean(exact / (probability * (1 + variance)), axis=0) < 1.15).all()
 
 
+@pytest.mark.slow
 def test_far_tails_do_not_depend_on_threads_or_chunks(monkeypatch):
     matrix = np.random.default_rng(0).poisson(5 + 9 * (GROUPS == 1), (3, len(GROUPS)))
     usual = uj.screen(matrix, groups=GROUPS)

@@ -83,6 +83,7 @@ def test_what_needs_a_single_statistic_refuses_it():
     ],
     ids=["equal nulls", "smooth"],
 )
+@pytest.mark.slow
 def test_the_reported_error_is_the_spread_over_seeds(groups, members):
     results = [uj.homogeneity_test(groups, uj.MaxOf(*members), seed=seed) for seed in range(60)]
     spread, errors = np.std([r.pvalue for r in results]), np.array([r.pvalue_error for r in results])

@@ -42,6 +42,7 @@ def unit_efficacies(statistic, distribution):
     return float(uj.efficacy(statistic, shift)), 4 * float(uj.efficacy(statistic, stretch))
 
 
+@pytest.mark.slow
 def test_every_cell_of_goyal_and_kumars_tables():
     rows = published("goyal2018_are.csv")
     assert len(rows) == 735
@@ -160,6 +161,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("distribution", "pdf", "cdf", "breaks"), CASES, ids=range(len(CASES)))
+@pytest.mark.slow
 def test_every_score_matches_adaptive_quadrature(distribution, pdf, cdf, breaks):
     # The five scores ask for the same points again and again.
     pdf, cdf = functools.cache(pdf), functools.cache(cdf)
@@ -261,6 +263,7 @@ def test_a_test_that_drifts_the_wrong_way_is_named():
 
 
 @pytest.mark.parametrize("test", [uj.MackWolfe(), uj.Brion(peak_rule="raw"), uj.KruskalWallis()], ids=str)
+@pytest.mark.slow
 def test_the_ratio_of_sample_sizes_gives_equal_power(test):
     known, shares, pattern = uj.MackWolfe(1), np.array([2, 1, 1.5]) / 4.5, 0.001 * np.array([0, 1, 0.5])
     design = uj.Design(shares, pattern)

@@ -212,6 +212,7 @@ def test_functions_are_taken_with_the_values_that_they_read_when_wrapped():
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_curvature_of_power_is_finite_at_the_null():
     hessian = quick_jit(jax.hessian(lambda x: uj.asymptotic_power(uj.KruskalWallis(), uj.Design(20, x))))
     np.testing.assert_allclose(hessian(jnp.zeros(3)), hessian(jnp.array([0, 1e-3, 0])), rtol=1e-3)

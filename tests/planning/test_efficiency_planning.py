@@ -8,6 +8,7 @@ import pytest
 import umbrella_jax as uj
 
 
+@pytest.mark.slow
 def test_no_allocation_has_more_power():
     test, design = uj.MackWolfe(2), uj.Design(10, (0, 0.5, 0.6, 0.2), (1, 1.2, 1, 0.9), "gumbel")
     best = uj.optimal_allocation(test, design, total=23, min_size=(3, 2, 2, 4))
@@ -20,6 +21,7 @@ def test_no_allocation_has_more_power():
     assert uj.asymptotic_power(test, best) == pytest.approx(max(powers), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_noisy_peak_gets_an_allocation_that_simulation_confirms():
     test, design = uj.MackWolfe(peak=2), uj.Design(20, (0, 0.48, 0.96, 0.48, 0), (1, 1, 3, 1, 1))
     best = uj.optimal_allocation(test, design, min_size=5)

@@ -100,6 +100,7 @@ def test_every_level_holds_in_small_and_unequal_samples():
     assert (table.power[2] > 0.035).all()
 
 
+@pytest.mark.slow
 def test_every_level_holds_under_heavy_ties():
     rounded, nearly_binary = uj.Design((2, 5, 8), resolution=1), uj.Design((7, 3, 5), 1.5, resolution=4)
     table = uj.power([rounded, nearly_binary], EVERY_TEST, n_simulations=4000, n_resamples=199)
@@ -200,6 +201,7 @@ def test_coarse_keys_change_a_few_draws_and_no_power(monkeypatch):
     assert 0 < abs(coarse.power - table().power).max() * 100_000 <= 30
 
 
+@pytest.mark.slow
 def test_standard_errors_cover_the_spread_between_seeds():
     design = uj.Design((12, 12, 12), locations=(0, 0.7, 0))
     tables = [uj.power(design, uj.Shan(), n_resamples=2000, seed=seed) for seed in range(40)]

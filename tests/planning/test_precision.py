@@ -17,6 +17,7 @@ def nested_simulation(n_draws, n_resamples, alpha):
     return np.mean((exceeding + 1) / (n_resamples + 1) <= alpha)
 
 
+@pytest.mark.slow
 def test_power_with_ties_is_unbiased_and_its_error_is_its_spread():
     design, options = (
         uj.Design(8, (0, 1), distribution=scipy.stats.poisson(2)),
@@ -34,6 +35,7 @@ def test_power_with_ties_is_unbiased_and_its_error_is_its_spread():
     assert 0.6 < powers.std(ddof=1) / errors.mean() < 1.4
 
 
+@pytest.mark.slow
 def test_rounding_too_fine_to_matter_loses_no_power_at_a_small_level():
     designs = [uj.Design(6, (0, 1, 2, 1, 0), resolution=step) for step in (None, 1e-4)]
     table = uj.power(designs, alternative="two-sided", alpha=0.035 / 3, n_resamples=None)

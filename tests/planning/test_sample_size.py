@@ -34,6 +34,7 @@ def test_the_number_of_pairs_is_that_of_the_sign_test():
     assert f"1 1 in each of {result.blocks} blocks" in str(result)
 
 
+@pytest.mark.slow
 def test_listed_blocks_are_repeated_as_a_set():
     cells, test = ((1, 1, 0), (0, 1, 1), (1, 0, 1)), uj.MackWolfe(1)
     result = uj.sample_size(test, uj.Design(cells, (0, 0.6, 0.2)), method="asymptotic")

@@ -186,6 +186,7 @@ def test_a_bare_f_statistic_is_not_halved_by_two_sides():
     assert_power(table, 0.05)
 
 
+@pytest.mark.slow
 def test_permuted_power_is_that_of_testing_each_draw_and_does_not_depend_on_the_first_group():
     designs = [uj.Design(6, (0, 1.2, 0), scales) for scales in ((1, 1, 2), (2, 1, 1))]
     table = uj.power(designs, uj.CustomStatistic(bulge), n_resamples=199, n_simulations=8000)
