@@ -62,6 +62,11 @@ def cast(tree: _Tree, dtype: DTypeLike = np.float32) -> _Tree:
     return jax.tree.map(lambda array: np.asarray(array, dtype=dtype), tree)
 
 
+def stacked(trees: Sequence[_Tree]) -> _Tree:
+    """Host arrays of like trees, along a new first axis."""
+    return jax.tree.map(lambda *arrays: np.array(arrays), *trees)
+
+
 def lanes_first(tree: _Tree, lanes: int) -> _Tree:
     """Host arrays with their lanes moved to the front, each leaving a lane of length one, to become jobs."""
     return jax.tree.map(

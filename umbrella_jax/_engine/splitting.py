@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,12 +29,11 @@ from umbrella_jax._core.walk import Labels
 from umbrella_jax._statistics.base import Constants, Statistic
 
 from .batches import snug_rows
-from .evaluation import evaluate_walk
+from .evaluation import evaluate_walk, stacked
 from .joint_permutations import prepared_jobs, shuffled_in_blocks
 from .kernel import Kernel
 from .spread import split_range, spread
 
-_Tree = TypeVar("_Tree")
 POPULATION = 480
 SMALLEST_TAIL = 1e-50
 _SURVIVORS = POPULATION // 3
@@ -99,7 +98,7 @@ def split_tails(
             _Population(margins.lanes([lane]), n_swaps, streams[i], thresholds[i])
             for lane, i in enumerate(part)
         ]
-        pairs, state, first_round = _stacked([each.start for each in populations])
+        pairs, state, first_round = stacked([each.start for each in populations])
         job = _Job(*prepared_jobs(statistic, margins), pairs, state, first_round)
         while True:
             state = kernel(None, job)
@@ -109,15 +108,11 @@ def split_tails(
             if len(rounds) < len(climbing):
                 job, state = jax.tree.map(operator.itemgetter(list(rounds)), (job, state))
             climbing = [climbing[i] for i in rounds]
-            job = job._replace(state=state, round=_stacked(list(rounds.values())))
+            job = job._replace(state=state, round=stacked(list(rounds.values())))
         return [array for population in populations for array in population.tails]
 
     for _, arrays in spread(work, split_range(len(packed), kernel.jobs_per_call(len(packed)))):
         yield from (Tails(*arrays[first : first + 3]) for first in range(0, len(arrays), 3))
-
-
-def _stacked(trees: Sequence[_Tree]) -> _Tree:
-    return jax.tree.map(lambda *arrays: np.array(arrays), *trees)
 
 
 class _Population:

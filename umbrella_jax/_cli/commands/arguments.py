@@ -48,11 +48,11 @@ def checked_order(file: SampleFile | MatrixFile, args: Namespace, *, order_matte
     from umbrella_jax._data.groups.order import FLAGS, settle_order
     from umbrella_jax._data.inputs.grouping import group_indices
 
-    if (order := file.order) is None:
-        order = group_indices(file.groups, None, order_matters=order_matters, wording=FLAGS)[1]
-    elif args.order is None:
-        settle_order(order, None, listing="columns", order_matters=order_matters, wording=FLAGS)
-    return order
+    if file.order is None:
+        return group_indices(file.groups, None, order_matters=order_matters, wording=FLAGS)[1]
+    if args.order is None:
+        settle_order(file.order, None, listing="columns", order_matters=order_matters, wording=FLAGS)
+    return file.order
 
 
 def note_second_control(order: Sequence[Label]) -> None:

@@ -72,5 +72,5 @@ def _tables(margins: Margins) -> Int[np.ndarray, "table run group"]:
 
 def _relative_chances(tables: Int[np.ndarray, "table run group"]) -> Float[np.ndarray, " table"]:
     """Given its margins, a table's chance is inversely proportional to the factorials of its cells."""
-    log_factorials = scipy.special.gammaln(np.arange(tables.max() + 1) + 1)[tables].sum(axis=(1, 2))
-    return np.exp(log_factorials.min() - log_factorials)
+    log_products = scipy.special.gammaln(np.arange(tables.max() + 1) + 1)[tables].sum(axis=(1, 2))
+    return np.exp(log_products.min() - log_products)

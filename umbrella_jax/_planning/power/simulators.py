@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import jax
 import numpy as np
@@ -20,6 +20,7 @@ from umbrella_jax._engine.evaluation import (
     common_tallies,
     evaluate_totals,
     prepare,
+    stacked,
     wanted_by,
 )
 from umbrella_jax._engine.kernel import Kernel
@@ -29,8 +30,6 @@ from umbrella_jax._statistics.base import Evaluation, Statistic
 
 from .counts import N_LEVELS, folded
 from .cutoffs import N_QUANTILES, NO_DF
-
-_Tree = TypeVar("_Tree")
 
 
 class Simulator(Protocol):
@@ -104,11 +103,11 @@ class OwnKernel:
 
     def _family(self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]]) -> draws.Family:
         chosen = np.arange(self._slots).clip(max=len(populations) - 1)
-        observations = _stacked([populations[d].observations for d in chosen])
-        stacked = _stacked([list(map(_in_float32, cutoffs[d])) for d in chosen])
+        observations = stacked([populations[d].observations for d in chosen])
+        by_design = stacked([list(map(_in_float32, cutoffs[d])) for d in chosen])
         n_designs = np.array(len(populations), np.int32)
         return draws.Family(
-            self._first._replace(observations=observations, cells=None), n_designs, self._prepared, stacked
+            self._first._replace(observations=observations, cells=None), n_designs, self._prepared, by_design
         )
 
 
@@ -151,7 +150,7 @@ class CommonKernel:
             ]
 
         first = part.start - part.start % self._lanes
-        by_test = _stacked(list(map(of_design, populations, cutoffs)))
+        by_test = stacked(list(map(of_design, populations, cutoffs)))
         return [each._replace(by_fold=folded(np.asarray(each.by_fold), first)) for each in by_test]
 
     def _evaluations(
@@ -187,7 +186,3 @@ def _blank_cutoffs(test: TestSpec, is_graded: bool) -> Cutoffs:
 
 def _in_float32(cutoffs: Cutoffs) -> Cutoffs:
     return cast(cutoffs)._replace(on_score=np.asarray(cutoffs.on_score, dtype=bool))
-
-
-def _stacked(trees: Sequence[_Tree]) -> _Tree:
-    return jax.tree.map(lambda *arrays: np.stack(arrays), *trees)
