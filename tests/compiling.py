@@ -6,4 +6,4 @@ from umbrella_jax._core import xla
 
 
 def quick_jit(function):
-    return jax.jit(function, compiler_options=xla.WITHOUT_OPTIMISING | xla.emitter(is_quick=True))
+    return jax.jit(function, compiler_options=xla.without_optimising() | xla.emitter(is_quick=True))

@@ -73,12 +73,10 @@ def test_the_urn_makes_every_arrangement_equally_likely(rows):
 def test_tabulated_quantiles_are_within_3e_6_in_probability(ours, theirs):
     table, centre, spread = sampler._tabulated(as_distribution(ours))
     words = np.random.default_rng(0).integers(2**32, size=50_000, dtype=np.uint32)
-    tail = ((words >> 1) + 0.5) / 2**32
+    chance = (words + 0.5) / 2**32
     reached = theirs.cdf(centre + spread * table.draw(words).astype(float))
-    central = tail > 0.01
-    np.testing.assert_allclose(
-        reached[central], np.where(words & 1, 1 - tail, tail)[central], atol=3e-6, rtol=0
-    )
+    central = abs(chance - 0.5) < 0.49
+    np.testing.assert_allclose(reached[central], chance[central], atol=3e-6, rtol=0)
 
 
 def test_values_that_float32_confuses_favour_no_group():

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import TypeAlias, TypeVar
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -92,6 +92,48 @@ def sort_lanes_in_long_run(keys: Int[Array, "position lane"]) -> Int[Array, "pos
     return partly if stride == 1 else _sort_by_network(partly, _keep_key, stride)
 
 
+class Network(NamedTuple):
+    """A sorting network as data, so that one compiled sort serves any number of rows at their own cost."""
+
+    # For each row of each slab: itself, and the other three rows that a pass reads for it.
+    tables: Int[Array, "pass slab 4 row"]
+    n_passes: Int[Array, ""]
+    n_slabs: Int[Array, ""]
+
+
+@functools.lru_cache(maxsize=32)
+def network_for(used: int, rows: int) -> Network | None:
+    """For the first `used` of so many rows, which must be whole slabs. None if they are too many."""
+    if rows > _MOST_NETWORK_ROWS:
+        return None
+    partners = _partner_tables(used, None)
+    tables = np.tile(np.arange(rows, dtype=np.int32), (len(_partner_tables(rows, None)), 4, 1))
+    tables[: len(partners), 1:, :used] = partners
+    by_slab = np.ascontiguousarray(tables.reshape(len(tables), 4, -1, xla.SLAB_ROWS).swapaxes(1, 2))
+    return Network(by_slab, np.array(len(partners), np.int32), np.array(-(-used // xla.SLAB_ROWS), np.int32))
+
+
+def sort_by(network: Network | None, keys: Int[Array, "position lane"]) -> Int[Array, "position lane"]:
+    """Each lane's used rows in rising order, on a CPU. Without a network, all rows are sorted."""
+    if network is None:
+        return sort_lanes(keys)
+
+    def one_pass(number: Array, source: Array, target: Array) -> Array:
+        def sort_slab(slab: Array, target: Array) -> Array:
+            own, *partners = xla.slice_rows(tables, slab, 1)[0]
+            exchanged = _two_stages(source, _keep_key, xla.take_rows(source, own), own, partners)
+            return xla.put_rows(target, exchanged, slab * xla.SLAB_ROWS)
+
+        tables = xla.slice_rows(network.tables, number, 1)[0]
+        return lax.fori_loop(jnp.int32(0), network.n_slabs, sort_slab, target)
+
+    def two_passes(pair: Array, buffers: tuple[Array, Array]) -> tuple[Array, Array]:
+        halfway = one_pass(2 * pair, *buffers)
+        return one_pass(2 * pair + 1, halfway, buffers[0]), halfway
+
+    return lax.fori_loop(jnp.int32(0), network.n_passes // 2, two_passes, (keys, jnp.zeros_like(keys)))[0]
+
+
 def _suits_network(keys: Int[Array, "position lane"]) -> bool:
     return xla.on_cpu() and 1 < len(keys) <= _MOST_NETWORK_ROWS and keys.shape[1] >= _LEAST_NETWORK_LANES
 
@@ -116,17 +158,25 @@ def _sort_by_network(
     `keep(mine, theirs, flip)` gives the smaller of two rows where `flip` is 0, and the larger where it is -1.
     """
     own = np.arange(len(jax.tree.leaves(rows)[0]), dtype=np.int32)
+    tables = _partner_tables(len(own), stride)
+    return xla.passes(lambda rows, partners: _two_stages(rows, keep, rows, own, partners), rows, tables)
+
+
+def _two_stages(
+    rows: _Rows,
+    keep: Callable[[_Rows, _Rows, Array], _Rows],
+    mine: _Rows,
+    own: Array,
+    partners: Iterable[Array],
+) -> _Rows:
+    """What the rows numbered `own` hold two stages later. Reading four rows for each halves the passes."""
 
     def exchange(mine: _Rows, theirs: _Rows, my_row: Array, their_row: Array) -> _Rows:
         return keep(mine, theirs, ((their_row - my_row) >> 31)[:, None])
 
-    def two_stages(rows: _Rows, partners: Array) -> _Rows:
-        # Reading four rows to write one halves the passes over memory.
-        first, second, both = partners
-        a, b, c = (jax.tree.map(functools.partial(xla.take_rows, index=each), rows) for each in partners)
-        return exchange(exchange(rows, a, own, first), exchange(b, c, second, both), own, second)
-
-    return xla.passes(two_stages, rows, _partner_tables(len(own), stride))
+    first, second, both = partners
+    a, b, c = (jax.tree.map(functools.partial(xla.take_rows, index=i), rows) for i in (first, second, both))
+    return exchange(exchange(mine, a, own, first), exchange(b, c, second, both), own, second)
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal, TypeAlias, TypeVar
 
 import jax
@@ -21,13 +21,12 @@ from jaxtyping import Float, Int, Real, Shaped
 from .arrays import Array, column, namespace
 
 Operation: TypeAlias = Literal["add", "minimum", "maximum"]
+OptionValue: TypeAlias = int | bool | str
 _Tree = TypeVar("_Tree")
 # Up to this many rows are combined by spelling the steps out, which XLA fuses into one loop.
-_SHORT_AXIS = 12
+_SHORT_AXIS, _MOST_SPELLED_FOLDS = 12, 24
 _MOST_ROWS_FOR_PASSES, _LEAST_LANES = 256, 64
-_MOST_ROWS_AT_ONCE, _SLAB_ROWS = 128, 16
-# The option for code that would take far longer to optimise than to run.
-WITHOUT_OPTIMISING: dict[str, int | bool] = {"xla_backend_optimization_level": 0}
+_MOST_ROWS_AT_ONCE, SLAB_ROWS = 128, 16
 
 # JAX keys its caches of traced functions on this value, so the two forms of a function never mix.
 for_accelerator = jax.make_user_context(False)
@@ -60,18 +59,33 @@ def standard_jax() -> Iterator[None]:
         yield
 
 
+def known_options(wanted: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
+    """Those of the compiler's options that this release of XLA accepts. They only ever change speed."""
+    if _accepts(tuple(wanted.items())):
+        return dict(wanted)
+    return dict(option for option in wanted.items() if _accepts((option,)))
+
+
 @functools.cache
-def emitter(*, is_quick: bool) -> dict[str, int | bool]:
+def _accepts(options: tuple[tuple[str, OptionValue], ...]) -> bool:
+    try:
+        jax.jit(lambda: None, compiler_options=dict(options)).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def emitter(*, is_quick: bool) -> dict[str, OptionValue]:
     """The option that chooses how XLA writes a CPU's loops, in the releases that have two ways.
 
     The older way compiles in about half the time, and its code is mostly up to a fifth slower.
     """
-    option: dict[str, int | bool] = {"xla_cpu_use_fusion_emitters": not is_quick}
-    try:
-        jax.jit(lambda: None, compiler_options=option).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return option
+    return known_options({"xla_cpu_use_fusion_emitters": not is_quick})
+
+
+def without_optimising() -> dict[str, OptionValue]:
+    """The option for code that would take far longer to optimise than to run."""
+    return known_options({"xla_backend_optimization_level": 0})
 
 
 def repeat(
@@ -249,6 +263,11 @@ def slice_rows(array: Array, first: Int[Array, ""], length: int, axis: int = 0) 
     return lax.dynamic_slice_in_dim(array, first, length, axis, allow_negative_indices=False)
 
 
+def put_rows(array: Array, rows: Array, first: Int[Array, ""]) -> Array:
+    """`array` with `rows` in place from a traced `first` on."""
+    return lax.dynamic_update_slice_in_dim(array, rows, first, 0, allow_negative_indices=False)
+
+
 def map_rows(function: Callable[..., _Tree], *arguments: object, needed: Int[Array, ""]) -> _Tree:
     """`function` over the first axis of the arguments: side by side on an accelerator, else in turn.
 
@@ -278,7 +297,7 @@ def fold_lanes(x: Shaped[Array, "*rest lane"], width: int) -> Int[Array, "*rest 
     lanes, x = x.shape[-1], x.astype(np.int32)
     if lanes % width:
         return x
-    if namespace(x) is np or lanes > _SHORT_AXIS * width:
+    if namespace(x) is np or lanes > _MOST_SPELLED_FOLDS * width:
         return x.reshape(*x.shape[:-1], lanes // width, width).sum(axis=-2, dtype=np.int32)
     return functools.reduce(jnp.add, (x[..., first : first + width] for first in range(0, lanes, width)))
 
@@ -309,11 +328,11 @@ def fill_rows(make: Callable[[Array, int], Array], rows: int, *, needed: Int[Arr
     zero = jnp.int32(0)
     if not on_cpu() or rows <= _MOST_ROWS_AT_ONCE:
         return make(zero, -(-rows // 8) * 8)[:rows]
-    make_slab, most = jax.jit(lambda first: make(first, _SLAB_ROWS)), -(-rows // _SLAB_ROWS)
+    make_slab, most = jax.jit(lambda first: make(first, SLAB_ROWS)), -(-rows // SLAB_ROWS)
 
     def fill(slab: Array, array: Array) -> Array:
-        return lax.dynamic_update_slice_in_dim(array, make_slab(slab * _SLAB_ROWS), slab * _SLAB_ROWS, axis=0)
+        return put_rows(array, make_slab(slab * SLAB_ROWS), slab * SLAB_ROWS)
 
     like = make_slab.eval_shape(zero)
-    empty: Array = jnp.zeros((most * _SLAB_ROWS, *like.shape[1:]), like.dtype)
-    return repeat(fill, empty, needed=(needed + _SLAB_ROWS - 1) // _SLAB_ROWS, most=most)[:rows]
+    empty: Array = jnp.zeros((most * SLAB_ROWS, *like.shape[1:]), like.dtype)
+    return repeat(fill, empty, needed=(needed + SLAB_ROWS - 1) // SLAB_ROWS, most=most)[:rows]

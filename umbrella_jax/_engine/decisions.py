@@ -1,11 +1,8 @@
-"""From the statistics of simulated data sets to counts: rejections, estimated peaks and leading members.
-
-It runs inside a kernel, or in NumPy after a common one.
-"""
+"""From the statistics of simulated data sets to counts: rejections, estimated peaks and leading members."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +13,14 @@ from umbrella_jax._core.arrays import Array, namespace
 from umbrella_jax._core.checks import Direction
 from umbrella_jax._statistics.base import Evaluation, Statistic
 
+from .evaluation import cast
+from .sobol import N_FOLDS
+
 # A draw is shared among tied choices in whole parts, so that sums do not depend on their order.
 # 2520 is a multiple of every number up to 10.
 WHOLE_DRAW = 2520
 # Grades count the distance from the critical value in these fractions of its uncertainty.
 GRADES_PER_WIDTH = 8
-N_FOLDS = 64
 
 
 class TestSpec(NamedTuple):
@@ -29,6 +28,14 @@ class TestSpec(NamedTuple):
 
     members: tuple[Statistic, ...]
     directions: tuple[Direction, ...]
+
+    @property
+    def columns(self) -> list[tuple[Statistic, Direction]]:
+        return [(member, direction) for direction in self.directions for member in self.members]
+
+    @property
+    def counts_peaks(self) -> bool:
+        return any(member.estimates_peak for member in self.members)
 
     @staticmethod
     def members_by_direction(tests: Iterable[TestSpec]) -> dict[Direction, list[Statistic]]:
@@ -52,6 +59,9 @@ class Cutoffs(NamedTuple):
     # [column] where each draw has a critical value of its own: how far those lie from the first level.
     widths: Float[Array, "..."] | None = None
 
+    def in_float32(self) -> Cutoffs:
+        return cast(self)._replace(on_score=np.asarray(self.on_score, dtype=bool))
+
 
 class Decisions(NamedTuple):
     """Of one test on some draws. What the test does not report has length zero."""
@@ -64,17 +74,15 @@ class Decisions(NamedTuple):
 
 
 def decide(
-    test: TestSpec,
-    evaluations: Mapping[tuple[Statistic, Direction], Evaluation],
+    columns: Sequence[Evaluation],
+    n_directions: int,
+    known_peaks: Sequence[Bool[Array, "group 1"]] | None,
     cutoffs: Cutoffs,
     counted: Bool[Array, " lane"],
-    n_groups: int,
 ) -> Decisions:
-    columns = [
-        (member, evaluations[member, direction]) for direction in test.directions for member in test.members
-    ]
-    xp, first = namespace(counted), columns[0][1]
-    values = xp.stack([xp.where(cutoffs.on_score, each.score, each.statistic) for _, each in columns])
+    """Peaks are counted if `known_peaks` are given. They stand for the columns that estimate none."""
+    xp, first = namespace(counted), columns[0]
+    values = xp.stack([xp.where(cutoffs.on_score, each.score, each.statistic) for each in columns])
     values, levels = xla.in_memory(values, index=cutoffs.on_score), cutoffs.levels[..., None]
     if first.df is not None:
         levels = xp.where(first.df == cutoffs.by_df[0], cutoffs.by_df[1], levels)
@@ -87,25 +95,48 @@ def decide(
             (choices & counted) * (WHOLE_DRAW / xp.maximum(n_tied, 1) + 1e-3).astype(np.int32)
         )
 
-    has_members, nothing = len(test.members) > 1, xp.zeros(0, np.int32)
+    has_members, nothing = len(columns) > n_directions, xp.zeros(0, np.int32)
     standing = (values[:, None] > cutoffs.quantiles[..., None]).sum(axis=1) if has_members else values
     is_leading = standing == xla.over("maximum", standing)
     peaks, leads, grades = nothing, nothing, xp.zeros(0, np.int8)
-    if any(member.estimates_peak for member in test.members):
+    if known_peaks is not None:
         peaks_of = [
-            _peaks(member, each, n_groups) & leads for (member, each), leads in zip(columns, is_leading)
+            (known if each.chosen is None else each.chosen) & leads
+            for each, known, leads in zip(columns, known_peaks, is_leading)
         ]
         peaks = in_parts(xla.over("maximum", xp.stack(peaks_of)))
     if has_members:
-        leads = in_parts(xla.over("maximum", is_leading.reshape(len(test.directions), len(test.members), -1)))
+        leads = in_parts(xla.over("maximum", is_leading.reshape(n_directions, -1, len(counted))))
     if cutoffs.widths is not None:
         distance = xla.over("maximum", (values - cutoffs.levels[:, :1]) / cutoffs.widths[:, None])
         grades = xp.round(GRADES_PER_WIDTH * distance).clip(-127, 127).astype(np.int8)
     return Decisions(rejections, by_fold, peaks, leads, grades)
 
 
-def _peaks(member: Statistic, evaluation: Evaluation, n_groups: int) -> Bool[Array, "group #lane"]:
-    """The groups that tie for the member's estimated peak, or its known peak."""
-    if evaluation.chosen is not None:
-        return evaluation.chosen
-    return np.arange(n_groups)[:, None] == member.known_peak(n_groups)
+def known_peaks(test: TestSpec, n_groups: int, n_slots: int) -> list[Bool[np.ndarray, "slot 1"]]:
+    """For each column, where its peak is if that is known."""
+    return [np.arange(n_slots)[:, None] == member.known_peak(n_groups) for member, _ in test.columns]
+
+
+def total_decisions(by_batch: Decisions, draws: range, lanes: int) -> Decisions:
+    """From NumPy arrays of [batch, design, ...] for the batches that cover the draws, to [design, ...]."""
+    skipped = draws.start % lanes
+
+    def end_to_end(array: Array) -> np.ndarray:
+        return np.asarray(array).swapaxes(0, 1).reshape(array.shape[1], -1)
+
+    return Decisions(
+        by_batch.rejections.sum(axis=0, dtype=np.int64),
+        folded(end_to_end(by_batch.by_fold), draws.start - skipped),
+        by_batch.peaks.sum(axis=0, dtype=np.int64),
+        by_batch.leads.sum(axis=0, dtype=np.int64),
+        end_to_end(by_batch.grades)[:, skipped : skipped + len(draws)],
+    )
+
+
+def folded(counts: Int[np.ndarray, "*cell draw"], first: int) -> Int[np.ndarray, "*cell fold"]:
+    """Sums by fold of the counts of consecutive draws, from the numbered one on."""
+    before, after = first % N_FOLDS, -(first + counts.shape[-1]) % N_FOLDS
+    if before or after:
+        counts = np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(before, after)])
+    return counts.reshape(*counts.shape[:-1], -1, N_FOLDS).sum(axis=-2, dtype=np.int64)

@@ -6,30 +6,31 @@ more precisely, and a cell's result does not depend on what else is in its table
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int, Real
+from jaxtyping import Float, Int, Real
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Arrangement, Margins, arrange_rows
 from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import Direction
 from umbrella_jax._core.regrouping import Regrouped
-from umbrella_jax._core.tally import Tally
-from umbrella_jax._core.walk import Labels, walk
+from umbrella_jax._core.walk import Labels
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
 from umbrella_jax._statistics.blocks import Blocked
 from umbrella_jax._statistics.custom import PaddedFunction, apply_function
 
 from .batches import Batch, batch_lanes, block_words_on_host, words_on_host
 from .blocks import Block, evaluate_blocks
-from .decisions import Cutoffs, Decisions, TestSpec, decide
+from .decisions import Cutoffs, Decisions, TestSpec, decide, known_peaks
 from .evaluation import evaluate_arrangement
 from .keys import arrange_keys, groups_of_positions
 from .sampler import KeyKind, Outcomes, Population, Shifts
+from .sobol import Sequences
 
 # The most designs that share one batch of errors.
 FAMILY_SIZE = 8
@@ -52,20 +53,10 @@ class Family(NamedTuple):
     """Designs with the same sizes and errors, and the tests that they all get."""
 
     population: Population  # whose observations have a first axis over the designs
+    sequences: Sequences | None
     n_designs: Int[Array, ""]  # in use; on a CPU the others are padding, and are skipped
     prepared: list[Constants]  # for each of the spec's statistics
     cutoffs: list[Cutoffs]  # for each test, with a first axis over the designs
-
-
-class TallyingSpec(NamedTuple):
-    rows: int
-    tallies: tuple[Tally, ...]
-
-
-class TalliedDesign(NamedTuple):
-    population: Population
-    is_negated: Bool[Array, ""]
-    scores: list[Float[Array, "score position 1"] | None]  # for each tally
 
 
 class FunctionSpec(NamedTuple):
@@ -80,7 +71,11 @@ def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[D
     """Each test's decisions, with a first axis over the designs."""
     tied, prepared = spec.keys == "tied", dict(zip(spec.statistics, family.prepared))
     has_blocks, n_groups = isinstance(spec.statistics[0], Blocked), len(family.population.sizes)
-    shared_errors = None if has_blocks else _errors(family.population, batch, spec.rows, spec.lanes)
+
+    def errors_of(population: Population, batch: Batch, rows: int) -> _Errors:
+        return batch_of_errors(population, family.sequences, batch, rows, spec.lanes)
+
+    shared_errors = None if has_blocks else errors_of(family.population, batch, spec.rows)
 
     def arranged(population: Population, errors: _Errors, direction: Direction) -> Block:
         keys, values = population.keys(*errors, spec.keys), None
@@ -92,7 +87,7 @@ def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[D
     def evaluated(population: Population, direction: Direction, members: list[Statistic]) -> list[Evaluation]:
         def of_block(index: Array, margins: Margins) -> Block:
             block, rows = population._replace(sizes=margins.sizes), len(margins.start)
-            return arranged(block, _errors(block, batch.of_block(index, rows), rows, spec.lanes), direction)
+            return arranged(block, errors_of(block, batch.of_block(index, rows), rows), direction)
 
         own = [prepared[member] for member in members]
         if shared_errors is None:
@@ -108,28 +103,27 @@ def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[D
             for direction, members in TestSpec.members_by_direction(spec.tests).items()
             for member, evaluation in zip(members, evaluated(population, direction, members))
         }
-        return [decide(test, evaluations, own, counted, n_groups) for test, own in zip(spec.tests, cutoffs)]
+        return [
+            decide(
+                [evaluations[column] for column in test.columns],
+                len(test.directions),
+                known_peaks(test, n_groups, n_groups) if test.counts_peaks else None,
+                own,
+                counted,
+            )
+            for test, own in zip(spec.tests, cutoffs)
+        ]
 
     return xla.map_rows(of_design, family.population.observations, family.cutoffs, needed=family.n_designs)
 
 
-def tally_draws(spec: TallyingSpec, design: TalliedDesign, batch: Batch) -> list[Array]:
-    """The common kernel for designs without ties: the total of each tally."""
-    population = design.population
-    keys = population.keys(*_errors(population, batch, spec.rows, batch_lanes(spec.rows)), "either")
-    labels, _ = arrange_keys(jnp.where(design.is_negated, ~keys, keys), population.sizes, tied=False)
-    wanted = dict(zip(spec.tallies, design.scores))
-    totals = walk(wanted, Labels(labels), population.sizes, None)
-    return [totals[tally] for tally in spec.tallies]
-
-
 def apply_to_draws(
-    spec: FunctionSpec, population: Population, batch: Batch
+    spec: FunctionSpec, source: tuple[Population, Sequences | None], batch: Batch
 ) -> Float[Array, "direction lane"]:
     """A user's function of `(values, sizes)`, which gets the values padded with zeros."""
-    values = population.observations.values(
-        *_errors(population, batch, spec.rows, batch_lanes(spec.rows)), spec.tied
-    )
+    population, sequences = source
+    errors = batch_of_errors(population, sequences, batch, spec.rows, batch_lanes(spec.rows))
+    values = population.observations.values(*errors, spec.tied)
     padded = Regrouped(spec.n_slots, of_ranks=False).of_lined_up(values, population.sizes)
     sizes = population.sizes[:, 0].astype(jnp.int32)
     of_lanes = jax.vmap(lambda lane: apply_function(spec.function, lane, sizes), in_axes=2)
@@ -145,10 +139,19 @@ def arrange_on_host(
     untied, blocks = population.margins(), None
     groups = untied.lined_up.astype(np.int32)
     if population.cells is None:
+        dimensions = np.arange(len(groups))
+    else:
+        totals, rows = population.cells.sum(axis=1), population.block_rows
+        blocks, dimensions = (
+            untied.block_of_positions[:, 0],
+            np.flatnonzero(np.arange(rows) < totals[:, None]),
+        )
+    if (sequences := population.sequences(stream, len(groups))) is not None:
+        words = sequences.words_on_host(draws, dimensions)
+    elif population.cells is None:
         words = words_on_host(stream, draws, len(groups))
     else:
-        totals, blocks = population.cells.sum(axis=1), untied.block_of_positions[:, 0]
-        words = block_words_on_host(stream, draws, totals, max(2, int(totals.max())))
+        words = block_words_on_host(stream, draws, totals, rows)
     errors = population.errors.draw(words, groups)
     values = np.asarray(population.observations.values(errors, groups, tied), dtype=np.float64)
     # Far from zero, float32 values may tie where the keys do not.
@@ -160,7 +163,10 @@ def arrange_on_host(
     return Arrangement(labels, margins._replace(values=np.take_along_axis(values, order, axis=0)))
 
 
-def _errors(population: Population, batch: Batch, rows: int, lanes: int) -> _Errors:
+def batch_of_errors(
+    population: Population, sequences: Sequences | None, batch: Batch, rows: int, lanes: int
+) -> _Errors:
     groups = jnp.minimum(groups_of_positions(population.sizes, rows), len(population.sizes) - 1)
     total = population.sizes.sum().astype(jnp.int32)
-    return population.draw_errors(lambda f: batch.words(rows, lanes, total, f), groups), groups
+    words = batch.words if sequences is None else functools.partial(sequences.words, batch)
+    return population.draw_errors(lambda finish: words(rows, lanes, total, finish), groups), groups

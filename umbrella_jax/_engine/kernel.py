@@ -13,7 +13,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -45,7 +45,7 @@ _CALLS_PER_ACCELERATOR = 2
 _SHARE_OF_MEMORY = 1 / 4
 # Every core already runs a kernel, so handing parts of one to XLA's own threads only adds waiting.
 # XLA also keeps to 256-bit vectors unless it is told that wider ones, where they exist, are welcome.
-_CPU_OPTIONS: dict[str, Any] = {
+_CPU_OPTIONS: dict[str, xla.OptionValue] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
 }
@@ -201,6 +201,4 @@ def _compile(kernel: Kernel, layout: Layout, shared: object, one_job: object) ->
     )
     if layout.devices[0].platform != "cpu":
         return lowered.compile()
-    options = dict(_CPU_OPTIONS)
-    options.update(xla.emitter(is_quick=not kernel.is_tuned))
-    return lowered.compile(options)
+    return lowered.compile({**xla.known_options(_CPU_OPTIONS), **xla.emitter(is_quick=not kernel.is_tuned)})

@@ -40,19 +40,33 @@ def arrange_keys(
 ) -> Arrangement:
     """Arrange keys that come group by group. Unless `tied`, equal keys are taken as distinct values."""
     rows, n_groups = len(keys), len(sizes)
-    shift, groups = label_bits(n_groups), groups_of_positions(sizes, rows).astype(keys.dtype)
-
-    def alternating(keys: Array, labels: Array) -> Array:
-        # Odd keys put their labels in reverse, so values that share a key by chance favour no group.
-        return (labels ^ -(keys & 1)) & (2**shift - 1)
-
-    is_used = groups < n_groups
-    labelled = jnp.where(is_used, (keys << shift) | alternating(keys, groups), np.iinfo(keys.dtype).max)
+    groups = groups_of_positions(sizes, rows).astype(keys.dtype)
+    labelled = with_labels(keys, groups, n_groups)
     # Only long runs have kernels of their own, and so keys of 16 bits.
     ordered = sort_lanes_in_long_run(labelled) if keys.dtype == jnp.int16 else sort_lanes(labelled)
-    labels = jnp.where(is_used, alternating(ordered >> shift, ordered), n_groups)
-    margins = margins_of_sorted(sizes, ordered >> shift) if tied else untied_margins(sizes, rows)
+    labels = jnp.where(groups < n_groups, labels_of_sorted(ordered, n_groups), n_groups)
+    margins = (
+        margins_of_sorted(sizes, ordered >> label_bits(n_groups)) if tied else untied_margins(sizes, rows)
+    )
     return Arrangement(labels, margins)
+
+
+def with_labels(
+    keys: Int[Array, "position lane"], groups: Int[Array, "position 1"], n_groups: int
+) -> Int[Array, "position lane"]:
+    """The keys with their groups in the low bits. Padding, whose group is k, gets the largest key of all."""
+    labelled = (keys << label_bits(n_groups)) | _alternating(keys, groups.astype(keys.dtype), n_groups)
+    return jnp.where(groups < n_groups, labelled, np.iinfo(keys.dtype).max)
+
+
+def labels_of_sorted(ordered: Int[Array, "position lane"], n_groups: int) -> Int[Array, "position lane"]:
+    """The groups that `with_labels` put in. Padding gets any label."""
+    return _alternating(ordered >> label_bits(n_groups), ordered, n_groups)
+
+
+def _alternating(keys: Array, labels: Array, n_groups: int) -> Array:
+    """Odd keys put their labels in reverse, so values that share a key by chance favour no group."""
+    return (labels ^ -(keys & 1)) & (2 ** label_bits(n_groups) - 1)
 
 
 def groups_of_positions(sizes: Float[Array, "group 1"], rows: int) -> Int[Array, "position 1"]:

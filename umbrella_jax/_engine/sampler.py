@@ -23,6 +23,7 @@ from umbrella_jax._designs.sampling import whole_cells
 from umbrella_jax._designs.ties import rank_outcomes
 
 from .keys import coarse_keys, fine_keys, label_bits
+from .sobol import MOST_DIMENSIONS, Sequences, sequences_for
 
 # Each tail has 2**8 knots in each of 32 halvings of its probability. These are the leading bits of a
 # float32, so finding a knot needs no logarithm, and lines between them are off by about 1e-6 in probability.
@@ -41,9 +42,8 @@ _MOST_SPREADS = 5e4
 # In larger samples three or more observations would often share a coarse key, and their order is not random.
 _MOST_COARSE_TOTAL = 1024
 
-# "tied" keys are equal just where the values are. Without ties, "coarse" keys take 16 bits, and "either"
-# gives each design the same keys as it would get alone, in 32 bits.
-KeyKind: TypeAlias = Literal["tied", "coarse", "either"]
+# "tied" keys are equal just where the values are. Without ties, "coarse" keys take 16 bits, "fine" 32.
+KeyKind: TypeAlias = Literal["tied", "coarse", "fine"]
 
 
 class Quantiles(NamedTuple):
@@ -53,9 +53,14 @@ class Quantiles(NamedTuple):
     knots: Complex[Array, "table knot"]
 
     def draw(self, words: UInt32[Array, "*shape"], groups: Array | None = None) -> Float[Array, "*shape"]:
-        """A word's last bit picks the tail. The rest, as a float, is its probability and leads to a knot."""
-        bits = ((words >> 1).astype(np.int32).astype(np.float32) + np.float32(0.5)).view(np.int32)
-        knot = (bits >> _DROPPED_BITS) - _FIRST_KNOT + (words & 1).astype(np.int32) * _KNOTS
+        """A word's first bit picks the tail. Its distance from that end, as a float, leads to a knot.
+
+        The draw thus rises with the word, as it must for evenly spread words to give evenly spread draws.
+        """
+        signed = words.view(np.int32)
+        all_ones_if_upper = signed >> 31
+        bits = ((signed ^ all_ones_if_upper).astype(np.float32) + np.float32(0.5)).view(np.int32)
+        knot = (bits >> _DROPPED_BITS) - _FIRST_KNOT + (all_ones_if_upper & _KNOTS)
         if len(self.knots) > 1:
             knot = knot + _table_of(groups, len(self.knots)) * (2 * _KNOTS)
         fraction = (bits & (2**_DROPPED_BITS - 1)).astype(np.float32) * np.float32(2.0**-_DROPPED_BITS)
@@ -91,6 +96,11 @@ def _table_of(groups: Array | None, n_tables: int) -> Array:
     return namespace(groups).minimum(groups, n_tables - 1).astype(np.int32)
 
 
+class Line(NamedTuple):
+    offset: Float[Array, "position 1"]
+    slope: Float[Array, "position 1"]
+
+
 class Shifts(NamedTuple):
     """An observation is origin + unit * (offset + slope * error). With ties, the bracket is rounded."""
 
@@ -101,13 +111,25 @@ class Shifts(NamedTuple):
     is_coarse: Bool[Array, "..."]  # whether coarse keys confuse few enough pairs
 
     def keys(self, errors: Array, groups: Array, kind: KeyKind) -> Array:
-        standard, n_groups = self._standard(errors, groups, kind == "tied"), len(self.offset)
-        if kind == "tied":
-            return fine_keys(standard, n_groups)
-        if kind == "coarse":
-            return coarse_keys(standard, n_groups)
-        where = namespace(standard).where
-        return where(self.is_coarse, coarse_keys(standard, n_groups), fine_keys(standard, n_groups))
+        return self.keys_of(self._standard(errors, groups, kind == "tied"), kind)
+
+    def keys_of(self, standard: Float[Array, "*shape"], kind: KeyKind) -> Int[Array, "*shape"]:
+        return (coarse_keys if kind == "coarse" else fine_keys)(standard, len(self.offset))
+
+    def of_positions(self, groups: Int[Array, "position 1"]) -> Line:
+        """Padding, whose group is k, is given the last group's."""
+        own = namespace(groups).minimum(groups, len(self.offset) - 1)
+        return Line(xla.take_rows(self.offset, own), xla.take_rows(self.slope, own))
+
+    def padded(self, n_designs: int, n_groups: int) -> Shifts:
+        """Those of several designs, with more designs and more groups, which are never drawn from."""
+
+        def pad(array: Array) -> np.ndarray:
+            larger = np.zeros((n_designs, n_groups)[: array.ndim], array.dtype)
+            larger[tuple(map(slice, array.shape))] = array
+            return larger
+
+        return Shifts._make(map(pad, self))
 
     def values(self, errors: Array, groups: Array, tied: bool) -> Array:
         return self.origin + self.unit * self._standard(errors, groups, tied)
@@ -117,7 +139,7 @@ class Shifts(NamedTuple):
         return bool(abs(self.origin) <= _MOST_SPREADS * self.unit * np.median(self.slope))
 
     def _standard(self, errors: Array, groups: Array, tied: bool) -> Array:
-        offset, slope = xla.take_rows(self.offset, groups), xla.take_rows(self.slope, groups)
+        offset, slope = self.of_positions(groups)
         standard = offset + slope * errors
         return (standard + np.float32(0.5)) // 1 if tied else standard
 
@@ -175,20 +197,44 @@ class Population(NamedTuple):
         """Integers in the order of the observations."""
         return self.observations.keys(errors, groups, kind)
 
-    @property
-    def has_coarse_keys(self) -> bool:
-        return isinstance(self.observations, Shifts) and bool(self.observations.is_coarse)
+    def sequences(self, stream: int, rows: int) -> Sequences | None:
+        """Those of the stream, for a kernel with so many rows. Each block has a stretch of the dimensions."""
+        if self.cells is None:
+            return sequences_for(stream, int(self.sizes.sum()), rows)
+        return sequences_for(stream, len(self.cells) * self.block_rows, MOST_DIMENSIONS)
 
-    def with_sizes(self, sizes: Float[np.ndarray, "padded 1"]) -> Population:
-        """With empty groups added, for a design without ties."""
-        assert isinstance(self.observations, Shifts)
-        shifts, extra = self.observations, (0, len(sizes) - len(self.sizes))
-        padded = shifts._replace(offset=np.pad(shifts.offset, extra), slope=np.pad(shifts.slope, extra))
-        return Population(sizes, self.errors, padded)
+    @property
+    def block_rows(self) -> int:
+        assert self.cells is not None
+        return max(2, int(self.cells.sum(axis=1).max()))
+
+    def key_kind(self, *, tied: bool) -> KeyKind:
+        is_coarse = isinstance(self.observations, Shifts) and self.observations.is_coarse
+        return "tied" if tied else "coarse" if is_coarse else "fine"
 
 
 def has_ties(design: Design) -> bool:
     return design.resolution is not None or not design.distribution.continuous
+
+
+class OutcomeChances(NamedTuple):
+    values: Float[np.ndarray, " outcome"]  # rising
+    chances: Float[np.ndarray, "group outcome"]
+
+
+def outcome_chances(design: Design) -> OutcomeChances | None:
+    """The distinct values that a design with discrete errors can give, and each group's chances of them."""
+    if design.distribution.continuous:
+        return None
+    supports = [atoms for member in design.distributions if (atoms := member.atoms()) is not None]
+    groups = np.repeat(np.arange(design.n_groups), [len(support.values) for support in supports])
+    errors, chances = (np.concatenate(parts) for parts in zip(*supports))
+    locations, scales = (np.array(x, dtype=np.float64)[groups] for x in (design.locations, design.scales))
+    ranks, values = rank_outcomes(locations, scales * errors, design.resolution)
+    _, first, outcome = np.unique(ranks, return_index=True, return_inverse=True)
+    table = np.zeros((design.n_groups, len(first)))
+    np.add.at(table, (groups, outcome), chances)
+    return OutcomeChances(values[first], table / table.sum(axis=1, keepdims=True))
 
 
 @functools.lru_cache(maxsize=64)
@@ -213,7 +259,7 @@ def observation_table(design: Design) -> Shifts | Outcomes:
         numbers = map(np.asarray, ((offset - origin) / unit, slope / unit, origin, unit))
         exact = Shifts._make([*numbers, np.array(False)])
         shifts = Shifts._make([*(x.astype(np.float32) for x in exact[:-1]), exact.is_coarse])
-    return _with_usable_keys(design, error_table(design.distribution), exact, shifts)
+    return _with_usable_keys(design, exact, shifts)
 
 
 @functools.lru_cache(maxsize=64)
@@ -263,16 +309,14 @@ def _outcomes(design: Design, locations: np.ndarray, errors: np.ndarray) -> Outc
     return Outcomes(ranks.reshape(errors.shape), values.reshape(errors.shape).astype(np.float32))
 
 
-def _with_usable_keys(design: Design, table: Quantiles | Atoms, exact: Shifts, shifts: Shifts) -> Shifts:
+def _with_usable_keys(design: Design, exact: Shifts, shifts: Shifts) -> Shifts:
     """The shifts, with coarse keys if those will do. A design for which even float32 will not is refused."""
     groups, tied = np.arange(design.n_groups)[:, None], design.resolution is not None
-    # An even spread of errors, different in each group.
-    golden = np.arange(1, 1 + 256 * len(groups)).reshape(len(groups), -1) * (5**0.5 - 1) / 2
-    errors = table.draw((golden % 1 * 2**32).astype(np.uint32), groups)
+    errors = _even_errors(design.distribution, design.n_groups)
 
     def share_tied(keys: Array) -> float:
-        within = sum((np.unique(group, return_counts=True)[1] ** 2).sum() for group in keys)
-        return ((np.unique(keys, return_counts=True)[1] ** 2).sum() - within) / keys.size**2
+        pooled, within = np.sort(keys, axis=None)[None], np.sort(keys, axis=1)
+        return (_equal_pairs(pooled) - _equal_pairs(within)) / keys.size**2
 
     with np.errstate(over="ignore", invalid="ignore"):
         meant = share_tied(exact._standard(errors, groups, tied)) if tied else 0
@@ -283,7 +327,7 @@ def _with_usable_keys(design: Design, table: Quantiles | Atoms, exact: Shifts, s
             return shifts._replace(is_coarse=np.array(True))
         if (
             not is_usable
-            or share_tied(shifts.keys(errors, groups, "tied" if tied else "either")) - meant > _MOST_CONFUSED
+            or share_tied(shifts.keys(errors, groups, "tied" if tied else "fine")) - meant > _MOST_CONFUSED
         ):
             raise ValueError(
                 f"Simulation runs in float32, which cannot tell apart the observations of {design}. "
@@ -291,3 +335,18 @@ def _with_usable_keys(design: Design, table: Quantiles | Atoms, exact: Shifts, s
                 "Change that, or set `resolution`."
             )
     return shifts
+
+
+@functools.lru_cache(maxsize=64)
+def _even_errors(distribution: Distribution, n_groups: int) -> Float[Array, "group error"]:
+    """An even spread of errors, different in each group."""
+    golden = np.arange(1, 1 + 256 * n_groups).reshape(n_groups, -1) * (5**0.5 - 1) / 2
+    words = (golden % 1 * 2**32).astype(np.uint32)
+    return error_table(distribution).draw(words, np.arange(n_groups)[:, None])
+
+
+def _equal_pairs(ordered: Real[np.ndarray, "row position"]) -> int:
+    """The ordered pairs of equal entries within the sorted rows, each entry with itself included."""
+    opens = np.ones(ordered.size + 1, dtype=bool)
+    opens[:-1].reshape(ordered.shape)[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    return int((np.diff(np.flatnonzero(opens)) ** 2).sum())

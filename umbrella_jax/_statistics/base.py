@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, dataclas
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Arrangement, Margins, margins_of_sorted, run_openings
@@ -20,18 +20,11 @@ from umbrella_jax._core.tally import Totals, Wanted
 from umbrella_jax._core.walk import Labels, walk, walk_on_host
 
 from .pure import check_padded, of_padded
+from .selections import Evaluation, Selection, ZScores
 
 # A pytree of arrays whose last axis is the lanes. Each statistic defines its own.
 Constants: TypeAlias = Any
 _T = TypeVar("_T", bound=type)
-
-
-class Evaluation(NamedTuple):
-    statistic: Float[Array, " lane"]  # what is reported and resampled
-    score: Float[Array, " lane"]  # the same on the scale of its limit: a z-score or a chi-square
-    chosen: Bool[Array, "group lane"] | None = None  # the groups that tie for an estimated peak
-    df: Float[Array, "#lane"] | None = None  # of a chi-square limit
-    is_valley: Bool[Array, " lane"] | None = None  # for a statistic that looks both ways: which it found
 
 
 @public
@@ -116,6 +109,15 @@ class Statistic:
         """A statistic of its own for the two-sided test, if it has one."""
         return None
 
+    @property
+    def tests_equal_groups(self) -> bool:
+        """Whether its null hypothesis is that the groups are alike, so that permuting them calibrates it."""
+        return True
+
+    def at_each_peak(self, n_groups: int) -> list[Statistic]:
+        """Statistics with known peaks and exact tails, of which this one is the largest z-score."""
+        return []
+
     def known_peak(self, n_groups: int) -> int | None:
         return getattr(self, "peak", None)
 
@@ -149,6 +151,19 @@ class Statistic:
     def evaluate(self, totals: Totals, constants: Constants) -> Evaluation:
         """The statistic from the totals of its tallies, in NumPy or in JAX."""
         raise NotImplementedError
+
+    @property
+    def selection(self) -> Selection | None:
+        """What makes the score from `z_scores`, if it has that form. Kernels then take it as data."""
+        return None
+
+    def z_scores(self, totals: Totals, constants: Constants) -> ZScores:
+        """What `selection` selects from. They are linear in the totals, plus a constant."""
+        raise NotImplementedError
+
+    def reported_scale(self, constants: Constants) -> tuple[ArrayOrNumber, ArrayOrNumber]:
+        """With a `selection`, the statistic is the first of these plus the second times its score."""
+        return 0.0, 1.0
 
     def evaluate_on_host(self, arrangement: Arrangement, constants: Constants) -> Evaluation:
         return self.evaluate(walk_on_host(self.tallies(constants), arrangement), constants)

@@ -17,6 +17,7 @@ from umbrella_jax._core.tally import Totals, Wanted
 
 from .base import Evaluation, Statistic, statistic_class
 from .pair_moments import rank_squares
+from .selections import Selection, SmallerOfLargest, ZScores
 from .tallies import NetWinsOverEarlier, NetWinsOverLater, net_wins_over_all
 
 
@@ -64,6 +65,10 @@ class Downturn(Statistic):
     1.964
     """
 
+    @property
+    def tests_equal_groups(self) -> bool:
+        return False
+
     def by_sizes(self, sizes: Float[Array, "group #lane"], rows: int) -> WindowScales:
         return WindowScales(*(reciprocal_root(4 * rise_variances(each)) for each in (sizes, sizes[::-1])))
 
@@ -83,11 +88,19 @@ class Downturn(Statistic):
         over_later = net_wins_over_all(totals) - over_earlier
         return [xla.running("add", wins)[1:] for wins in (over_earlier, over_later[::-1])]
 
+    @property
+    def selection(self) -> Selection:
+        return SmallerOfLargest()
+
+    def z_scores(self, totals: Totals, constants: WindowScales) -> ZScores:
+        return _window_z_scores(self.window_wins(totals), constants)
+
     def of_windows(self, wins: Sequence[Float[Array, "window lane"]], scales: WindowScales) -> Evaluation:
-        # Blocks with empty cells can leave a window nothing to compare. The widest stands in for it.
-        rise, fall = (
-            xla.over("maximum", namespace(own).where(scale > 0, own * scale, own[-1] * scale[-1]))
-            for own, scale in zip(wins, scales)
-        )
-        smaller = rise.clip(max=fall)
-        return Evaluation(smaller, smaller)
+        return self.selection(_window_z_scores(wins, scales), len(wins[0]) + 1)
+
+
+def _window_z_scores(wins: Sequence[Float[Array, "window lane"]], scales: WindowScales) -> ZScores:
+    # Blocks with empty cells can leave a window nothing to compare. The widest stands in for it.
+    return [
+        namespace(own).where(scale > 0, own * scale, own[-1] * scale[-1]) for own, scale in zip(wins, scales)
+    ]

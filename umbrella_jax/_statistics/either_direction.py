@@ -9,12 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from jaxtyping import Float
 
-from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, namespace, rounding_slack
+from umbrella_jax._core.arrays import Array, namespace
 from umbrella_jax._core.checks import Alternative
 from umbrella_jax._core.tally import Counts, Step, Tally, Totals, Wanted
 
@@ -24,6 +22,7 @@ from .goyal_kumar import GoyalKumar
 from .linear import LinearRankStatistic
 from .mack_wolfe import PairCount
 from .max_of import MaxOf
+from .selections import EitherWay, Selection, ZScores, larger_of
 
 
 def for_alternative(statistic: Statistic, alternative: Alternative) -> Statistic:
@@ -129,20 +128,27 @@ class EitherDirection(Statistic):
         return wanted
 
     def evaluate(self, totals: Totals, constants: _BothWays) -> Evaluation:
-        return larger_of(
-            self.one_sided.evaluate(totals, constants.of_data), self._of_valley(totals, constants)
-        )
+        peak = self.one_sided.evaluate(totals, constants.of_data)
+        return larger_of(peak, self.one_sided.evaluate(*self._of_negated_data(totals, constants)))
+
+    @property
+    def selection(self) -> Selection | None:
+        return self.one_sided.selection and EitherWay(self.one_sided.selection)
+
+    def z_scores(self, totals: Totals, constants: _BothWays) -> ZScores:
+        of_data = self.one_sided.z_scores(totals, constants.of_data)
+        return [*of_data, *self.one_sided.z_scores(*self._of_negated_data(totals, constants))]
 
     def rounding_scale(self, margins: Margins, constants: _BothWays) -> Array:
         if self.estimates_peak:
             return self.one_sided.rounding_scale(margins, constants.of_data)
         return margins.total**0.5  # that of a z-score
 
-    def _of_valley(self, totals: Totals, constants: _BothWays) -> Evaluation:
+    def _of_negated_data(self, totals: Totals, constants: _BothWays) -> tuple[Totals, Constants]:
         if constants.of_negated is None:
             negated = {tally: -totals[tally] for tally in self.one_sided.tallies(constants.of_data)}
-            return self.one_sided.evaluate(negated, constants.of_data)
-        return self.one_sided.evaluate(negated_totals(totals), constants.of_negated)
+            return negated, constants.of_data
+        return negated_totals(totals), constants.of_negated
 
 
 def mirrored_tallies(of_negated: Wanted, margins: Margins) -> Wanted:
@@ -155,17 +161,3 @@ def mirrored_tallies(of_negated: Wanted, margins: Margins) -> Wanted:
 
 def negated_totals(totals: Totals) -> Totals:
     return {tally.tally: total for tally, total in totals.items() if isinstance(tally, OfNegated)}
-
-
-def larger_of(peak: Evaluation, valley: Evaluation) -> Evaluation:
-    """Of a statistic's evaluations on the data and on the negated data."""
-    xp = namespace(peak)
-    larger = xp.maximum(peak.score, valley.score)
-    valley_leads = valley.score > peak.score + rounding_slack(larger.dtype) * (1 + abs(larger))
-    if peak.chosen is None or valley.chosen is None:
-        return Evaluation(larger, larger, is_valley=valley_leads)
-    group = np.arange(len(peak.chosen))[:, None]
-    is_inside = xla.over("maximum", valley.chosen & (group > 0) & (group < len(group) - 1))
-    troughs = xp.where(is_inside, valley.chosen, valley.chosen[::-1])
-    chosen = xp.where(valley_leads, troughs, peak.chosen)
-    return Evaluation(larger, larger, chosen, is_valley=valley_leads & is_inside)

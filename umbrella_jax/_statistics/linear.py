@@ -313,6 +313,10 @@ class Brion(LinearRankStatistic):
     def rank_variance(self, margins: Margins) -> Array:
         return super().rank_variance(margins) if self.variance == "exact" else 0 * margins.total + 1 / 12
 
+    @property
+    def has_preference(self) -> bool:
+        return self.peak_rule == "raw"
+
     def preference(self, totals: Totals, moments: Moments) -> Array | None:
         return self.deviations(totals, moments) if self.peak_rule == "raw" else None
 

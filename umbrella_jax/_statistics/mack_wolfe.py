@@ -12,7 +12,7 @@ from umbrella_jax._core.checks import Label, check_flag
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Totals, Wanted
 
-from .base import statistic_class
+from .base import Statistic, statistic_class
 from .normal import Moments, NormalStatistic
 from .pair_moments import (
     Umbrella,
@@ -88,6 +88,10 @@ class MackWolfe(PairCount):
     peak: Label = None
     tie_correction: bool = True
 
+    @property
+    def has_preference(self) -> bool:
+        return True
+
     def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"]:
         return net_wins_over_all(totals) * _against_the_rest(moments.sizes)
 
@@ -116,6 +120,9 @@ class ChenWolfe(PairCount):
     """
 
     tie_correction: bool = True
+
+    def at_each_peak(self, n_groups: int) -> list[Statistic]:
+        return [MackWolfe(peak, self.tie_correction) for peak in range(n_groups)]
 
 
 @public

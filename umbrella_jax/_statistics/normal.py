@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, ArrayOrNumber, namespace, reciprocal_root, rounding_slack
+from umbrella_jax._core.arrays import Array, ArrayOrNumber, reciprocal_root
 from umbrella_jax._core.tally import Totals
 
 from .base import Constants, Evaluation, Statistic
+from .selections import Largest, Preferred, Selection, ZScores
 
 
 class Moments(NamedTuple):
@@ -43,6 +43,10 @@ class NormalStatistic(Statistic):
         """The statistic minus its mean. It must be linear in the totals, plus a constant."""
         raise NotImplementedError
 
+    @property
+    def has_preference(self) -> bool:
+        return False
+
     def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"] | None:
         """Values whose largest picks the peak, unless the largest z does."""
         return None
@@ -69,11 +73,22 @@ class NormalStatistic(Statistic):
         if not self.estimates_peak:
             return Evaluation(z[0] if self.standardised else moments.mean[0] + deviations[0], z[0])
         if preference is None:
-            largest = xla.over("maximum", z)
-            return Evaluation(largest, largest, _near_largest(z))
-        chosen = _near_largest(preference)
-        average = xla.over("add", z * chosen) / xla.over("add", chosen.astype(z.dtype))
-        return Evaluation(average, average, chosen)
+            return Largest(rows_are_peaks=True)([z], len(z))
+        return Preferred()([z, preference], len(z))
+
+    @property
+    def selection(self) -> Selection:
+        return Preferred() if self.estimates_peak and self.has_preference else Largest(self.estimates_peak)
+
+    def z_scores(self, totals: Totals, moments: Moments) -> ZScores:
+        z = self.deviations(totals, moments) * reciprocal_root(moments.variance)
+        preference = self.preference(totals, moments) if self.estimates_peak else None
+        return [z] if preference is None else [z, preference]
+
+    def reported_scale(self, moments: Moments) -> tuple[ArrayOrNumber, ArrayOrNumber]:
+        if self.estimates_peak or self.standardised:
+            return 0.0, 1.0
+        return moments.mean[0], moments.variance[0] ** 0.5
 
     def reported_moments(self, moments: Moments) -> tuple[Array, Array]:
         """The [lane] mean and variance on the scale of a known-peak statistic."""
@@ -82,9 +97,3 @@ class NormalStatistic(Statistic):
 
     def unit(self, moments: Moments) -> ArrayOrNumber:
         return 1.0 if self.estimates_peak else self.reported_moments(moments)[1] ** 0.5
-
-
-def _near_largest(values: Float[Array, "peak lane"]) -> Bool[Array, "peak lane"]:
-    """Which values equal the largest, but for rounding."""
-    slack = rounding_slack(values.dtype) * (1 + xla.over("maximum", namespace(values).abs(values)))
-    return values >= xla.over("maximum", values) - slack

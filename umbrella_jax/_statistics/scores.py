@@ -12,7 +12,6 @@ import numpy as np
 import scipy
 from jaxtyping import Bool, Float
 
-from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, namespace, reciprocal_root
 from umbrella_jax._core.checks import check_choice
@@ -21,6 +20,7 @@ from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 from umbrella_jax._core.user_function import UserFunction
 
 from .base import Evaluation, Statistic, statistic_class
+from .selections import Selection, SumOfSquares, ZScores
 
 ScoreFunction: TypeAlias = Callable[[Array], Array]
 # NumPy sums lanes term by term, erring by N eps. Two ties of nearly equal length leave a variance of 1 / N^2.
@@ -189,9 +189,15 @@ class ScoreStatistic(Statistic):
     def tallies(self, scores: Scores) -> Wanted:
         return {ScoreSums(self.score_functions): scores.whitened}
 
+    @property
+    def selection(self) -> Selection:
+        return SumOfSquares()
+
+    def z_scores(self, totals: Totals, scores: Scores) -> ZScores:
+        return list(totals[ScoreSums(self.score_functions)] / scores.sizes**0.5)
+
     def evaluate(self, totals: Totals, scores: Scores) -> Evaluation:
-        value = xla.over("add", xla.over("add", totals[ScoreSums(self.score_functions)] ** 2) / scores.sizes)
-        return Evaluation(value, value, df=scores.df)
+        return self.selection(self.z_scores(totals, scores), len(scores.sizes))._replace(df=scores.df)
 
 
 @public

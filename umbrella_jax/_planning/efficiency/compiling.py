@@ -24,7 +24,7 @@ def compiled(function: Callable[..., _Tree]) -> Callable[..., _Tree]:
 
     @functools.cache
     def on_its_own() -> Callable[..., _Tree]:
-        options = xla.WITHOUT_OPTIMISING | xla.emitter(is_quick=True)
+        options = xla.without_optimising() | xla.emitter(is_quick=True)
         return jax.jit(function, static_argnames="setting", compiler_options=options)
 
     @functools.wraps(function)

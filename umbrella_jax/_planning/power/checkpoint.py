@@ -13,16 +13,16 @@ import numpy as np
 from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import warn
 from umbrella_jax._core.output import FilePath, Json, atomic_file, check_writable
-from umbrella_jax._engine.decisions import Cutoffs
+from umbrella_jax._engine.decisions import Cutoffs, folded
 from umbrella_jax._engine.hosts import gather, is_first_process
 
-from .counts import N_LEVELS, Counts
+from .counts import N_LEVELS, WHOLE_REJECTION, Counts
 from .cutoffs import Calibration
 from .description import agrees, describe
 from .study import Study
 
 FORMAT = "umbrella_jax power checkpoint"
-VERSION = 2
+VERSION = 3
 _SECONDS_BETWEEN_SAVES = 1.0
 _LARGEST_FILE = 2**30
 
@@ -114,6 +114,8 @@ class Checkpoint:
             raise refusal(f"belongs to another study: it differs in {', '.join(differing)}")
         if document["version"] == 1:
             content = _from_version_1(content, study)
+        if document["version"] <= 2:
+            content = _from_version_2(content)
         self.counts = Counts(*(np.array(content[name], dtype=np.int64) for name in Counts._fields))
         self._calibrations = {
             name: [
@@ -150,6 +152,16 @@ def _from_version_1(content: dict[str, Json], study: Study) -> dict[str, Json]:
             "get the present test. For its power alone, use a new checkpoint."
         )
     return {**counts._asdict(), "calibrations": {}}
+
+
+def _from_version_2(content: dict[str, Json]) -> dict[str, Json]:
+    """Its draws were independent, in twice as many folds, and those that came from version 1 in none."""
+    draws, rejections, corrections, by_fold = (
+        np.array(content[name]) for name in ("draws", "rejections", "corrections", "by_fold")
+    )
+    by_fold = folded(by_fold, 0)
+    is_folded = by_fold.sum(axis=-1) == WHOLE_REJECTION * rejections[..., 0] + corrections[..., 0]
+    return {**content, "by_fold": by_fold * is_folded[..., None], "unfolded": draws * ~is_folded}
 
 
 def _read_everywhere(path: Path) -> bytes:

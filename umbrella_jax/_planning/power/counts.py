@@ -8,15 +8,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from umbrella_jax._engine.decisions import N_FOLDS
+from umbrella_jax._engine.sobol import N_FOLDS
 
 # Rejections are also counted with a simulated null's level moved by these many of its standard errors.
 LEVEL_SHIFTS = np.array([0, -1, 1, -2.5, 2.5])
 N_LEVELS = len(LEVEL_SHIFTS)
 # A draw with ties counts as a real number, which is kept in these parts of one rejection.
 WHOLE_REJECTION = 1024
+# In a shorter run the draws are as good as independent, and the usual formula is the steadier.
+_LEAST_PER_FOLD = 4
+# An error that is estimated from the folds is itself uncertain by this factor.
+_SAFETY = 1 + (2 * (N_FOLDS - 1)) ** -0.5
 
 
 class Counts(NamedTuple):
@@ -30,12 +34,14 @@ class Counts(NamedTuple):
     # unbiased estimates, in parts of a rejection, and into the sum of their squares, in squared parts.
     corrections: Int[np.ndarray, "*cell 2"]
     # The sum of the draws' counts in parts of a rejection again, split by the draws' numbers modulo the
-    # number of folds. Folds are independent repeats, which show how any two cells vary together.
+    # number of folds. Folds are independent repeats, whose spread gives the error of a cell or a difference.
     by_fold: Int[np.ndarray, "*cell fold"]
+    # The first so many draws are in no fold. They were independent, and came from an older checkpoint.
+    unfolded: Int[np.ndarray, "*cell"]
 
     @classmethod
     def zeros(cls, cells: tuple[int, ...], n_groups: int, n_members: int) -> Counts:
-        lengths = (), (N_LEVELS,), (n_groups,), (n_members,), (2,), (N_FOLDS,)
+        lengths = (), (N_LEVELS,), (n_groups,), (n_members,), (2,), (N_FOLDS,), ()
         return cls(*(np.zeros(cells + length, np.int64) for length in lengths))
 
     @property
@@ -44,11 +50,21 @@ class Counts(NamedTuple):
 
     @property
     def standard_error(self) -> Float[np.ndarray, "*cell"]:
+        return np.sqrt(self.variance_from_draws + self.error_from_null**2)
+
+    @property
+    def safe_error(self) -> Float[np.ndarray, "*cell"]:
+        """By which a run stops. It would otherwise tend to stop just when the folds agree by chance."""
+        return np.sqrt(_SAFETY**2 * self.variance_from_draws + self.error_from_null**2)
+
+    @property
+    def variance_from_draws(self) -> Float[np.ndarray, "*cell"]:
         draws = self.draws.clip(1)
-        # A rate of 0 or 1 is not known without error.
+        # A rate of 0 or 1 is not known without error, so half a draw is taken to differ from the others.
         rate = self.power.clip(0.5 / draws, 1 - 0.5 / draws)
-        variance = np.maximum(self._moment(2) - self._moment(1) ** 2, rate * (1 - rate))
-        return np.sqrt(variance / draws + self.error_from_null**2)
+        of_one_draw = np.maximum(self._moment(2) - self._moment(1) ** 2, rate * (1 - rate))
+        of_total = _variance_of_sum(self._fold_deviations) + self.unfolded * of_one_draw
+        return np.where(self._fills_folds, np.maximum(of_total, 0.5) / draws**2, of_one_draw / draws)
 
     @property
     def error_from_null(self) -> Float[np.ndarray, "*cell"]:
@@ -58,22 +74,29 @@ class Counts(NamedTuple):
 
     def variance_of_difference(self, first: tuple[int, int], second: tuple[int, int]) -> float | None:
         """From the draws alone. None where they are too few, or were not all counted by fold."""
-        fold_means = []
-        for cell in (first, second):
-            total = WHOLE_REJECTION * self.rejections[cell][0] + self.corrections[cell][0]
-            if self.draws[cell] < N_FOLDS or self.by_fold[cell].sum() != total:
-                return None
-            in_fold = -((np.arange(N_FOLDS) - self.draws[cell]) // N_FOLDS)
-            fold_means.append(self.by_fold[cell] / WHOLE_REJECTION / in_fold)
-        return float(np.var(fold_means[0] - fold_means[1], ddof=1) / N_FOLDS)
+        cells = Counts(*(array[tuple(zip(first, second))] for array in self))
+        if not cells._fills_folds.all() or cells.unfolded.any():
+            return None
+        of_first, of_second = cells._fold_deviations / cells.draws[:, None]
+        return float(_variance_of_sum(of_first - of_second))
+
+    @property
+    def _fills_folds(self) -> Bool[np.ndarray, "*cell"]:
+        return self.draws - self.unfolded >= _LEAST_PER_FOLD * N_FOLDS
+
+    @property
+    def _fold_deviations(self) -> Float[np.ndarray, "*cell fold"]:
+        """Each fold's rejections, less its share of those in all folds."""
+        before, up_to_end = (
+            -((np.arange(N_FOLDS) - n[..., None]) // N_FOLDS) for n in (self.unfolded, self.draws)
+        )
+        share = (up_to_end - before) / (self.draws - self.unfolded).clip(1)[..., None]
+        return (self.by_fold - share * self.by_fold.sum(axis=-1, keepdims=True)) / WHOLE_REJECTION
 
     def _moment(self, order: int) -> Float[np.ndarray, "*cell"]:
         total = self.rejections[..., 0] + self.corrections[..., order - 1] / WHOLE_REJECTION**order
         return total / self.draws.clip(1)
 
 
-def folded(counts: Int[np.ndarray, "*cell draw"], first: int) -> Int[np.ndarray, "*cell fold"]:
-    """Sums by fold of the counts of consecutive draws, from the numbered one on."""
-    before, after = first % N_FOLDS, -(first + counts.shape[-1]) % N_FOLDS
-    whole_rounds = np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(before, after)])
-    return whole_rounds.reshape(*counts.shape[:-1], -1, N_FOLDS).sum(axis=-2, dtype=np.int64)
+def _variance_of_sum(deviations: Float[np.ndarray, "*cell fold"]) -> Float[np.ndarray, "*cell"]:
+    return (deviations**2).sum(axis=-1) * N_FOLDS / (N_FOLDS - 1)

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+import threading
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import slack
-from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.decisions import Cutoffs
+from umbrella_jax._engine.hosts import rank_and_count
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._engine.resampling import resample
 from umbrella_jax._inference.nulls.choice import limit_is_accurate
 from umbrella_jax._inference.nulls.exact import (
     AUTO_SECONDS,
@@ -26,27 +25,25 @@ from umbrella_jax._inference.nulls.exact import (
 from umbrella_jax._inference.nulls.largest_rise import DownturnNull
 from umbrella_jax._inference.nulls.limits import ChiSquare, limit_of
 from umbrella_jax._inference.nulls.smallest_p import SmallestP
-from umbrella_jax._inference.nulls.table import Table, at_most, tabulate
-from umbrella_jax._inference.pvalues.monte_carlo import margin_streams
+from umbrella_jax._inference.nulls.table import at_most
 from umbrella_jax._statistics import MaxOf, Statistic
 from umbrella_jax._statistics.blocks import unblocked
 from umbrella_jax._statistics.downturn import Downturn
 
 from .counts import LEVEL_SHIFTS, N_LEVELS
-from .study import Study, Test, fixed_critical_value
+from .simulated_nulls import resampler, simulated_quantiles
+from .study import Study, fixed_critical_value
+from .union_bound import accepted_by_union_bound
 
 # An exact null is worth about as long as the simulated one that would replace it, unless the sample is so
 # small that the null has large steps: a simulation may then put the critical value on the wrong one.
 _EXACT_SECONDS = 0.1
 _COARSE_TOTAL = 20
-_FIRST_ROUND = 2**18
+_SECONDS_PER_STEP = 4e-9
+_MOST_REMEMBERED = 4096
 _MOST_MAX_OF_RESAMPLES = 2**20
 N_QUANTILES = 128
 NO_DF = np.array([-1.0, 0.0])
-
-Summarise: TypeAlias = Callable[[np.ndarray], np.ndarray]
-# Summaries of pieces of the [column, resample] values of the numbered resamples.
-NullSampler: TypeAlias = Callable[[range, Summarise], Iterator[np.ndarray]]
 
 
 class Calibration(NamedTuple):
@@ -54,57 +51,61 @@ class Calibration(NamedTuple):
     cutoffs: Cutoffs
 
 
+# The most recently used come last. Each takes about a kilobyte, or as many as a `MaxOf` has members.
+_remembered = dict[Hashable, Calibration]()
+_remembering = threading.Lock()
+
+
 def calibrate(
     study: Study, margins: Margins, tests: list[Statistic], progress: Progress
 ) -> list[Calibration]:
     """For designs without ties, whose margins these are, or for asymptotic tests on any."""
-    method = study.resampling
-    known = {test: _without_simulation(study, test, margins) for test in tests}
-    plain = [
-        test for test, calibration in known.items() if calibration is None and not isinstance(test, MaxOf)
-    ]
+    shape = margins.sizes_by_block.shape, margins.sizes_by_block.tobytes()
+    settings = shape, study.alpha, study.alternative, study.method, study.null_size, study.n_resamples
+    # Processes must do the same work together, whatever each has done before.
+    is_alone = rank_and_count()[1] == 1
+    known = {
+        test: (_recalled((test, settings)) or _recalled((test, settings, study.seed))) if is_alone else None
+        for test in tests
+    }
+    for test in [test for test in tests if known[test] is None]:
+        known[test] = _remember((test, settings), _without_simulation(study, test, margins))
+    pending = [test for test, calibration in known.items() if calibration is None]
+    for test, calibration in _simulated(study, pending, margins, progress):
+        known[test] = _remember((test, settings, study.seed), calibration)
+    return [calibration for test in tests if (calibration := known[test])]
+
+
+def _recalled(key: Hashable) -> Calibration | None:
+    return _remember(key, _remembered.get(key))
+
+
+def _remember(key: Hashable, calibration: Calibration | None) -> Calibration | None:
+    if calibration is not None:
+        with _remembering:
+            _remembered.pop(key, None)
+            _remembered[key] = calibration
+            if len(_remembered) > _MOST_REMEMBERED:
+                del _remembered[next(iter(_remembered))]
+    return calibration
+
+
+def _simulated(
+    study: Study, tests: list[Statistic], margins: Margins, progress: Progress
+) -> Iterator[tuple[Statistic, Calibration]]:
+    plain = [test for test in tests if not isinstance(test, MaxOf)]
     if plain:
-        accepted = simulated_quantiles(study, plain, _sampler(study, tuple(plain), margins, progress))
-        known.update(
-            (t, Calibration(method, _cutoffs(study, t, margins, a[None]))) for t, a in zip(plain, accepted)
+        accepted = simulated_quantiles(
+            resampler(study, plain, margins, progress),
+            [study.level(test) for test in plain],
+            [study.null_size_of(test) for test in plain],
+            may_enlarge=study.n_resamples is None,
         )
-    return [known[test] or _simulated_max_of(study, test, margins, progress) for test in tests]
-
-
-def simulated_quantiles(study: Study, tests: Sequence[Test], sample: NullSampler) -> np.ndarray:
-    """[column, level] largest values that each column's test accepts, in memory that stays flat.
-
-    Each round narrows a bracket round the quantile, and clips the values outside it to its ends.
-    """
-    total, done = study.null_size, 0
-    alphas = np.array([study.level(test) for test in tests])
-    for test in tests:
-        study.check_resolves(test, total)
-    tables = [np.empty((2, 0))] * len(tests)
-    brackets = np.tile([-np.inf, np.inf], (len(tests), 1))
-
-    def summarise(values: np.ndarray) -> np.ndarray:
-        parts = [tabulate(row.clip(*bracket.astype(row.dtype))) for row, bracket in zip(values, brackets)]
-        return np.vstack(
-            [np.hstack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])]
-        )
-
-    while True:
-        stop = min(total, max(_FIRST_ROUND, 4 * done))
-        pieces = np.hstack(list(sample(range(done, stop), summarise)))
-        nulls = [
-            Table.merged([old, pieces[:2, pieces[2] == c]], is_sample=True) for c, old in enumerate(tables)
-        ]
-        done, errors = stop, np.sqrt(alphas * (1 - alphas) / stop)
-        shifts = LEVEL_SHIFTS if done == total else np.array([10, -10])
-        levels = alphas[:, None] + shifts * errors[:, None]
-        quantiles = np.array([[null.largest_accepted(a) for a in row] for null, row in zip(nulls, levels)])
-        if done == total:
-            return quantiles
-        brackets = quantiles
-        tables = [
-            np.array([null.values.clip(*bracket), null.weights]) for null, bracket in zip(nulls, brackets)
-        ]
+        for test, own in zip(plain, accepted):
+            yield test, Calibration(study.resampling, _cutoffs(study, test, margins, own[None]))
+    yield from (
+        (test, _simulated_max_of(study, test, margins, progress)) for test in tests if test not in plain
+    )
 
 
 def _without_simulation(study: Study, test: Statistic, margins: Margins) -> Calibration | None:
@@ -128,12 +129,16 @@ def _without_simulation(study: Study, test: Statistic, margins: Margins) -> Cali
     if study.method not in ("auto", "exact"):
         return None
     is_coarse = margins.total[0] <= _COARSE_TOTAL or margins.cells is not None
-    seconds = AUTO_SECONDS if is_coarse else _EXACT_SECONDS
+    to_simulate = min(_SECONDS_PER_STEP * study.null_size * margins.total[0], REQUESTED_SECONDS)
+    seconds = max(AUTO_SECONDS if is_coarse else _EXACT_SECONDS, to_simulate)
     route = exact_route(test, margins, seconds if study.method == "auto" else REQUESTED_SECONDS)
     if route is None:
         if study.method == "exact":
             raise out_of_reach(test, margins)
-        return None
+        bounded = accepted_by_union_bound(test, margins, alpha, seconds)
+        return (
+            None if bounded is None else Calibration("bound", _cutoffs(study, test, margins, bounded[None]))
+        )
     if isinstance(test, MaxOf):
         return Calibration(
             "exact", _max_of_cutoffs(study, test, margins, enumerated_values(test, margins), is_sample=False)
@@ -142,25 +147,11 @@ def _without_simulation(study: Study, test: Statistic, margins: Margins) -> Cali
     return Calibration("exact", _cutoffs(study, test, margins, accepted))
 
 
-def _sampler(
-    study: Study, statistics: tuple[Statistic, ...], margins: Margins, progress: Progress
-) -> NullSampler:
-    packed, method = PackedMargins.of(margins), study.resampling
-    run = functools.partial(resample, statistics, packed, margin_streams(packed, method, study.seed), method)
-
-    def sample(resamples: range, summarise: Summarise) -> Iterator[np.ndarray]:
-        progress.expect(len(resamples))
-        for _, length, summary in run(resamples, lambda _, values: summarise(values)):
-            progress.advance(length)
-            yield summary
-
-    return sample
-
-
 def _simulated_max_of(study: Study, test: Statistic, margins: Margins, progress: Progress) -> Calibration:
     n_resamples = min(study.null_size, _MOST_MAX_OF_RESAMPLES)
     study.check_resolves(test, n_resamples)
-    values = np.hstack(list(_sampler(study, test.members, margins, progress)(range(n_resamples), np.array)))
+    sample, every = resampler(study, test.members, margins, progress), list(range(len(test.members)))
+    values = np.hstack(list(sample(every, range(n_resamples), np.array)))
     return Calibration(study.resampling, _max_of_cutoffs(study, test, margins, values, is_sample=True))
 
 
@@ -198,11 +189,10 @@ def _cutoffs(
     study: Study, test: Statistic, margins: Margins, accepted: np.ndarray, quantiles: np.ndarray | None = None
 ) -> Cutoffs:
     """Without ties, negating the data does not change the null, so both directions share their values."""
+    scales = _scales(test, margins)
 
     def cleared(values: np.ndarray) -> np.ndarray:
-        return np.tile(
-            values + slack(values, _scales(test, margins), np.float32), (len(study.directions(test)), 1)
-        )
+        return np.tile(values + slack(values, scales, np.float32), (len(study.directions(test)), 1))
 
     return Cutoffs(
         cleared(accepted),

@@ -18,7 +18,8 @@ from umbrella_jax._engine.sampler import Population, has_ties
 from umbrella_jax._engine.spread import aligned_ranges, spread
 from umbrella_jax._statistics.custom import PaddedFunction
 
-from .cutoffs import Calibration, Summarise, simulated_quantiles
+from .cutoffs import Calibration
+from .simulated_nulls import Summarise, simulated_quantiles
 from .study import Study
 
 
@@ -35,7 +36,10 @@ class FunctionSimulator:
         self.draws_per_call = self._kernel.capacity * self._lanes
 
     def values(self, population: Population, source: int, part: range) -> Float[np.ndarray, "direction draw"]:
-        by_batch = self._kernel(population, Batch.covering(source, part, self._lanes))
+        by_batch = self._kernel(
+            (population, population.sequences(source, self._kernel.spec.rows)),
+            Batch.covering(source, part, self._lanes),
+        )
         values = np.hstack(list(by_batch))[:, part.start % self._lanes :][:, : len(part)]
         if np.isnan(values).any():
             raise ValueError(f"The statistic {self._function!r} returned NaN on a draw from {self._design}.")
@@ -45,12 +49,16 @@ class FunctionSimulator:
         """A function need not be distribution-free, so its null is a design without effects."""
         source = stream(self._study.seed, "null draws", self._sizes)
 
-        def sample(resamples: range, summarise: Summarise) -> Iterator[np.ndarray]:
+        def sample(columns: list[int], resamples: range, summarise: Summarise) -> Iterator[np.ndarray]:
             parts = aligned_ranges(resamples, self.draws_per_call)
-            summaries = spread(lambda part: [summarise(self.values(null, source, part))], parts)
+            summaries = spread(
+                lambda part: [summarise(list(self.values(null, source, part)[columns]))], parts
+            )
             return (summary for _, (summary,) in summaries)
 
-        accepted = simulated_quantiles(self._study, [self._function] * len(self._directions), sample)
+        level, size = self._study.level(self._function), self._study.null_size_of(self._function)
+        n_sides, may_enlarge = len(self._directions), self._study.n_resamples is None
+        accepted = simulated_quantiles(sample, [level] * n_sides, [size] * n_sides, may_enlarge=may_enlarge)
         levels = accepted + slack(accepted, 0, np.float32)
         return [Calibration("simulation", Cutoffs(levels, np.array(False), np.zeros(0), np.zeros(0)))]
 

@@ -33,7 +33,7 @@ class PowerResult(TableReport):
         peak_frequencies: [design, statistic, group] how often each group was the estimated peak, over all
             draws, with ties shared. NaN for a test that estimates none, and beyond a design's groups.
         leader_frequencies: [design, statistic, member] how often each member of a `MaxOf` led; else NaN.
-        n_simulations: The draws behind each cell.
+        n_simulations: The draws behind each cell; 0 where the power is an exact sum over all outcomes.
         methods: How each cell's test got its null distribution.
         designs, statistics: As given.
         design_names, statistic_names: The keys, if they were given as mappings. Statistics always have names.
@@ -59,7 +59,7 @@ class PowerResult(TableReport):
         """The power in one cell less that in another, and the standard error of that difference.
 
         Tests share their draws, and so do designs of equal sizes, so it is usually far smaller than the two
-        cells' own errors suggest. It is itself good to about 10%.
+        cells' own errors suggest. It is itself good to about 13%.
 
         Args:
             first, second: Each is `(design, statistic)`, by position or by name.
@@ -158,11 +158,13 @@ class PowerResult(TableReport):
             [*("-" if x is None else x for x in described), *(f"{p:.4f}" for p in powers)]
             for *described, powers in zip(*columns.values(), self.power)
         ]
-        draws = " to ".join(
-            f"{n:,}" for n in dict.fromkeys([self.n_simulations.min(), self.n_simulations.max()])
-        )
+        drawn = self.n_simulations[self.n_simulations > 0].tolist()
+        basis = "summed over all outcomes"
+        if drawn:
+            draws = " to ".join(f"{n:,}" for n in dict.fromkeys([min(drawn), max(drawn)]))
+            basis = f"{draws} draws per cell" + f", or {basis}" * (len(drawn) < self.power.size)
         lines = [
-            f"Power at alpha = {self.alpha:g}, alternative {self.alternative}, {draws} draws per cell",
+            f"Power at alpha = {self.alpha:g}, alternative {self.alternative}, {basis}",
             text_table([*columns, *self.statistic_names], rows[:max_rows], n_left=len(columns)),
             *(
                 [f"... and {len(rows) - max_rows:,} more designs"]

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -16,7 +16,8 @@ from umbrella_jax._core.checks import warn
 from umbrella_jax._designs.design import Design, without_effect
 from umbrella_jax._engine.batches import batch_lanes, padded_rows, wide_draw_lanes
 from umbrella_jax._engine.blocks import lanes_for_blocks
-from umbrella_jax._engine.decisions import Cutoffs
+from umbrella_jax._engine.common_runs import CommonDraws, can_be_common
+from umbrella_jax._engine.decisions import Cutoffs, folded
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.draws import FAMILY_SIZE, CountingSpec
 from umbrella_jax._engine.progress import Progress
@@ -26,10 +27,10 @@ from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.blocks import Blocked
 
 from . import audits
-from .counts import WHOLE_REJECTION, Counts, folded
+from .counts import WHOLE_REJECTION, Counts
 from .cutoffs import Calibration, calibrate
 from .functions import FunctionSimulator
-from .simulators import CommonKernel, OwnKernel, Simulator, key_kind
+from .simulators import OwnKernel, Simulator
 from .study import Study
 
 # Gives what is stored under a name, or computes and stores it, so that a resumed run need not.
@@ -71,26 +72,37 @@ class _Family(NamedTuple):
     is_audited: bool
 
 
-def plan_sections(study: Study, remember: Remember, progress: Progress) -> list[Section]:
+def plan_sections(
+    study: Study, skipped: Container[tuple[int, int]], remember: Remember, progress: Progress
+) -> list[Section]:
+    """For all cells but those skipped, which are given as (design, test)."""
     populations = [Population.of(design) for design in study.designs]
     for design, population in zip(study.designs, populations):
         if any(not isinstance(test, Statistic) or test.uses_values for test in study.tests):
             _check_digits(design, population)
-    families = list(_families(study, populations))
+    families = list(_families(study, populations, skipped))
     # The kernels for the draws compile while the nulls are found.
     with meanwhile(functools.partial(family.simulator.compile, study.planned_draws) for family in families):
         sections = [_family_section(study, family, populations, remember, progress) for family in families]
     return [*sections, *_function_sections(study, populations, remember)]
 
 
-def _families(study: Study, populations: list[Population]) -> Iterator[_Family]:
+def _families(
+    study: Study, populations: list[Population], skipped: Container[tuple[int, int]]
+) -> Iterator[_Family]:
     alike = defaultdict[Hashable, list[int]](list)
     for d, design in enumerate(study.designs):
-        alike[study.shapes[d], design.distribution, has_ties(design)].append(d)
+        keys = populations[d].key_kind(tied=has_ties(design))
+        left_out = tuple((d, t) in skipped for t in study.built_in)
+        alike[study.shapes[d], design.distribution, keys, left_out].append(d)
     for designs, is_audited in itertools.product(alike.values(), (False, True)):
         design = study.designs[designs[0]]
         every = zip(study.built_in, study.statistics(designs[0]))
-        chosen = {t: statistic for t, statistic in every if study.is_audited(design, statistic) == is_audited}
+        chosen = {
+            t: statistic
+            for t, statistic in every
+            if (designs[0], t) not in skipped and study.is_audited(design, statistic) == is_audited
+        }
         if not chosen:
             continue
         # Audits are most of the work where there are any, and a CPU spreads them over its cores by design.
@@ -106,17 +118,17 @@ def _simulator(
 ) -> Simulator:
     sizes, tied = study.sizes[design], has_ties(study.designs[design])
     tests, stream = study.test_specs(statistics), study.draw_stream(design)
-    may_be_common = not tied and all(member.finishes_on_host for test in tests for member in test.members)
-    if (rows := study.own_rows(sizes, may_be_common=may_be_common)) is None:
-        return CommonKernel(tests, populations, stream)
-    members, lanes = [member for test in tests for member in test.members], batch_lanes(rows)
+    members, keys = [member for test in tests for member in test.members], populations[0].key_kind(tied=tied)
+    if (rows := study.own_rows(sizes, may_be_common=not tied and can_be_common(members))) is None:
+        return CommonDraws(tests, populations, stream, keys)
+    lanes = batch_lanes(rows)
     is_tuned = not is_audited and study.planned_draws >= _DRAWS_FOR_TUNING
     if isinstance(members[0], Blocked):
         rows = padded_rows(sum(sizes))
         lanes = lanes_for_blocks(members, study.n_simulations, most=_MOST_BLOCK_LANES) or lanes
     elif is_tuned:
         lanes = wide_draw_lanes(rows)
-    spec = CountingSpec(rows, key_kind(populations, tied=tied), tests, lanes)
+    spec = CountingSpec(rows, keys, tests, lanes)
     return OwnKernel(spec, populations, stream, is_graded=is_audited, is_tuned=is_tuned)
 
 

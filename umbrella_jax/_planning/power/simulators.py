@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import jax
 import numpy as np
 
-from umbrella_jax._core.checks import Direction
 from umbrella_jax._engine import draws
-from umbrella_jax._engine.batches import Batch, batch_lanes, common_rows
-from umbrella_jax._engine.decisions import Cutoffs, Decisions, TestSpec, decide
+from umbrella_jax._engine.batches import Batch
+from umbrella_jax._engine.decisions import Cutoffs, Decisions, TestSpec, total_decisions
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.evaluation import (
-    COMMON_JOBS,
-    cast,
-    common_sizes,
-    common_tallies,
-    evaluate_totals,
     prepare,
     stacked,
-    wanted_by,
 )
 from umbrella_jax._engine.kernel import Kernel
-from umbrella_jax._engine.sampler import KeyKind, Population
+from umbrella_jax._engine.sampler import Population
 from umbrella_jax._engine.spread import aligned_ranges
-from umbrella_jax._statistics.base import Evaluation, Statistic
 
-from .counts import N_LEVELS, folded
+from .counts import N_LEVELS
 from .cutoffs import N_QUANTILES, NO_DF
 
 
@@ -87,16 +79,10 @@ class OwnKernel:
             aligned_ranges(part, self._kernel.capacity * self._lanes),
         )
         results = [self._kernel(family, Batch.covering(self._stream, call, self._lanes)) for call in calls]
-        counted = slice(part.start % self._lanes, part.start % self._lanes + len(part))
 
         def summed(by_batch: Decisions) -> Decisions:
-            used = Decisions(*(np.asarray(array[:, : len(populations)]) for array in by_batch))
-            return Decisions(
-                used.rejections.sum(axis=0, dtype=np.int64),
-                folded(np.hstack(list(used.by_fold)), part.start - counted.start),
-                used.peaks.sum(axis=0, dtype=np.int64),
-                used.leads.sum(axis=0, dtype=np.int64),
-                np.hstack(list(used.grades))[:, counted],
+            return total_decisions(
+                Decisions(*(x[:, : len(populations)] for x in by_batch)), part, self._lanes
             )
 
         return [summed(test) for test in jax.tree.map(lambda *calls: np.concatenate(calls), *results)]
@@ -104,72 +90,11 @@ class OwnKernel:
     def _family(self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]]) -> draws.Family:
         chosen = np.arange(self._slots).clip(max=len(populations) - 1)
         observations = stacked([populations[d].observations for d in chosen])
-        by_design = stacked([list(map(_in_float32, cutoffs[d])) for d in chosen])
+        by_design = stacked([list(map(Cutoffs.in_float32, cutoffs[d])) for d in chosen])
         n_designs = np.array(len(populations), np.int32)
-        return draws.Family(
-            self._first._replace(observations=observations, cells=None), n_designs, self._prepared, by_design
-        )
-
-
-class CommonKernel:
-    """For short runs without ties on a CPU. The kernel only tallies, and the host finishes."""
-
-    def __init__(self, tests: tuple[TestSpec, ...], populations: Sequence[Population], stream: int) -> None:
-        self._tests, self._first, self._stream = tests, populations[0], stream
-        rows, members = (
-            common_rows(int(self._first.sizes.sum())),
-            list(dict.fromkeys(m for test in tests for m in test.members)),
-        )
-        prepared = prepare(members, self._first.margins(rows), ties_vary=False)
-        self._constants, wanted = dict(zip(members, prepared)), wanted_by(members, prepared)
-        self._lanes, self._tallies = batch_lanes(rows), common_tallies(wanted)
-        self._scores = [wanted.get(tally) for tally in self._tallies]
-        self._kernel = Kernel(
-            draws.tally_draws, draws.TallyingSpec(rows, self._tallies), rows * self._lanes, COMMON_JOBS
-        )
-
-    def draws_per_call(self, n_draws: int) -> int:
-        return self._kernel.jobs_per_call(-(-n_draws // self._lanes)) * self._lanes
-
-    def compile(self, n_draws: int) -> None:
-        self._kernel.compile(
-            self._design(self._first, "greater"), Batch.covering(self._stream, range(1), self._lanes)
-        )
-
-    def decisions(
-        self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]], part: range
-    ) -> list[Decisions]:
-        batches = Batch.covering(self._stream, part, self._lanes)
-        counted, n_groups = batches.counted(self._lanes).ravel(), len(self._first.sizes)
-
-        def of_design(population: Population, cutoffs: list[Cutoffs]) -> list[Decisions]:
-            evaluations = dict(self._evaluations(population, batches))
-            return [
-                decide(t, evaluations, _in_float32(c), counted, n_groups)
-                for t, c in zip(self._tests, cutoffs)
-            ]
-
-        first = part.start - part.start % self._lanes
-        by_test = stacked(list(map(of_design, populations, cutoffs)))
-        return [each._replace(by_fold=folded(np.asarray(each.by_fold), first)) for each in by_test]
-
-    def _evaluations(
-        self, population: Population, batches: Batch
-    ) -> Iterator[tuple[tuple[Statistic, Direction], Evaluation]]:
-        for direction, members in TestSpec.members_by_direction(self._tests).items():
-            totals = dict(zip(self._tallies, self._kernel(self._design(population, direction), batches)))
-            found = evaluate_totals(
-                members, [self._constants[m] for m in members], totals, len(population.sizes)
-            )
-            yield from (((member, direction), each) for member, each in zip(members, found))
-
-    def _design(self, population: Population, direction: Direction) -> draws.TalliedDesign:
-        padded = population.with_sizes(common_sizes(np.asarray(population.sizes), self._tallies))
-        return draws.TalliedDesign(padded, np.array(direction == "less"), self._scores)
-
-
-def key_kind(populations: Sequence[Population], *, tied: bool) -> KeyKind:
-    return "tied" if tied else "coarse" if all(p.has_coarse_keys for p in populations) else "either"
+        population = self._first._replace(observations=observations, cells=None)
+        sequences = self._first.sequences(self._stream, self._kernel.spec.rows)
+        return draws.Family(population, sequences, n_designs, self._prepared, by_design)
 
 
 def _blank_cutoffs(test: TestSpec, is_graded: bool) -> Cutoffs:
@@ -182,7 +107,3 @@ def _blank_cutoffs(test: TestSpec, is_graded: bool) -> Cutoffs:
         quantiles,
         np.ones(columns) if is_graded else None,
     )
-
-
-def _in_float32(cutoffs: Cutoffs) -> Cutoffs:
-    return cast(cutoffs)._replace(on_score=np.asarray(cutoffs.on_score, dtype=bool))

@@ -38,6 +38,7 @@ _Item = TypeVar("_Item")
 # From so many draws, designs earn back a kernel for their own total, and not one for its octave.
 _DRAWS_FOR_OWN_TOTAL = 2_000_000
 _DEFAULT_RESAMPLES = 9999
+_CHEAP_RESAMPLES_PER_DRAW = 32
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,11 @@ class Study:
 
     def is_audited(self, design: Design, test: Statistic) -> bool:
         """Whether each draw has a null distribution of its own."""
-        has_one_cutoff = self.method == "asymptotic" or fixed_critical_value(test) is not None
-        return not has_one_cutoff and (has_ties(design) or test.uses_values)
+        return not self.has_one_cutoff(test) and (has_ties(design) or test.uses_values)
+
+    def has_one_cutoff(self, test: Statistic) -> bool:
+        """Whether the critical value is the same whatever the ties and the values."""
+        return self.method == "asymptotic" or fixed_critical_value(test) is not None
 
     def directions(self, test: Test) -> tuple[Direction, ...]:
         if isinstance(test, Statistic):
@@ -139,13 +143,15 @@ class Study:
     def draw_stream(self, design: int) -> int:
         # Designs that differ in their weights alone can share their draws too.
         return stream(
-            self.seed, "draws", tuple(part for part in self.shapes[design] if not isinstance(part, str))
+            self.seed,
+            "shifted draws",
+            tuple(part for part in self.shapes[design] if not isinstance(part, str)),
         )
 
     @property
     def planned_draws(self) -> int:
         """About how many draws a design will get."""
-        return max(self.n_simulations, math.ceil(0.25 / self.target_error**2) if self.target_error else 0)
+        return max(self.n_simulations, math.ceil(0.1 / self.target_error**2) if self.target_error else 0)
 
     @functools.cached_property
     def n_audited_designs(self) -> int:
@@ -161,9 +167,10 @@ class Study:
         total, totals = sum(sizes), self._totals_by_octave[len(sizes), padded_rows(sum(sizes))]
         if is_accelerator() or self.planned_draws * totals[total] >= _DRAWS_FOR_OWN_TOTAL:
             return snug_rows(total)
-        if earns_own_kernel(self.planned_draws * totals.total(), total):
-            return snug_rows(max(totals))
-        return None if may_be_common else padded_rows(total)
+        if may_be_common:
+            return None
+        is_long = earns_own_kernel(self.planned_draws * totals.total(), total)
+        return snug_rows(max(totals)) if is_long else padded_rows(total)
 
     @functools.cached_property
     def _totals_by_octave(self) -> dict[tuple[int, int], Counter[int]]:
@@ -176,13 +183,22 @@ class Study:
     def null_size(self) -> int:
         """Resamples in a shared null.
 
-        Its error adds a variance of at most about 0.8 / B to a power, where n draws add 0.25 / n.
+        Its error adds a variance of at most about 0.8 / B to a power, where n draws add about 0.1 / n.
         """
         if self.n_resamples is not None:
             return self.n_resamples
         n = self.n_simulations
         for_target = 3 / self.target_error**2 if self.target_error else 0
         return math.ceil(max(20_000, min(10 * n, 10**7), n, for_target, min(200 / self.alpha, 10**8)))
+
+    def null_size_of(self, test: Test) -> int:
+        """Permutations that a common kernel finishes as data are cheap enough to take more of."""
+        size = self.null_size
+        is_cheap = isinstance(test, Statistic) and test.selection is not None and self.method != "bootstrap"
+        if is_cheap and self.n_resamples is None:
+            size = max(size, min(_CHEAP_RESAMPLES_PER_DRAW * self.n_simulations, 10**7))
+        self.check_resolves(test, size)
+        return size
 
     @property
     def resamples_per_draw(self) -> int:

@@ -34,6 +34,7 @@ from umbrella_jax._statistics.custom import as_statistic
 from .checkpoint import Checkpoint
 from .counts import Counts
 from .description import agrees, describe
+from .outcomes import SummedCell, summed_cells
 from .result import PowerResult, name_of_test
 from .sections import Section, plan_sections
 from .study import Study, Test, check_test, named
@@ -66,7 +67,7 @@ def power(
             is simulated from the design with every group like the first, whatever `method` is. With blocks it
             stands for `CustomStatistic(function)`.
         alpha, alternative, method: Those of the test whose power is asked for; see `homogeneity_test`.
-        n_simulations: Draws per design.
+        n_simulations: Draws per design. Where outcomes are few, the power is summed exactly, with none.
         n_resamples: Without ties, the size of the one null that all draws of the same sizes share; by
             default enough to add little error. With ties, the resamples for each draw; by default 9,999.
         target_error: Go on beyond `n_simulations` until each design's standard errors are this small.
@@ -102,19 +103,21 @@ def power(
     check_same_inputs(lambda: describe(study), agrees)
     progress_so_far = Checkpoint(study, checkpoint)
     with Progress(progress, " draws") as bar:
-        sections = plan_sections(study, progress_so_far.remember, bar)
+        summed = summed_cells(study, bar)
+        sections = plan_sections(study, summed, progress_so_far.remember, bar)
         try:
             _simulate(study, sections, progress_so_far, bar)
         finally:
             progress_so_far.save()
-    if target_error is not None and (worst := progress_so_far.counts.standard_error.max()) > target_error:
+    names = test_names or tuple(map(name_of_test, tests))
+    result = _result(study, sections, summed, progress_so_far.counts, design_names, names)
+    if target_error is not None and (worst := result.standard_error.max()) > target_error:
         warn(
             f"`target_error={target_error:g}` was not reached: a standard error is {worst:.2g}. "
             "More draws would hardly help where the simulated null has a large step near alpha. "
             'Raise `n_resamples`, or pass `method="exact"`.'
         )
-    names = test_names or tuple(map(name_of_test, tests))
-    return _result(study, sections, progress_so_far.counts, design_names, names)
+    return result
 
 
 class _Task(NamedTuple):
@@ -150,7 +153,7 @@ def _stretches(
     own = Counts(*(array[np.ix_(section.designs, section.tests)] for array in counts))
     # Precision is judged at milestones only, so that a resumed run stops where an unbroken one does.
     is_judged = (own.draws == previous) & (previous > 0)
-    goes_on = (is_judged & (own.standard_error > (study.target_error or 0))).any(axis=1, keepdims=True)
+    goes_on = (is_judged & (own.safe_error > (study.target_error or 0))).any(axis=1, keepdims=True)
     is_due = (own.draws >= previous) & (own.draws < milestone) & (goes_on | ~is_judged)
     # A design's tests are at different draws only in a checkpoint of format 1.
     alike = defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
@@ -187,6 +190,7 @@ def _milestones(study: Study) -> Iterator[int]:
 def _result(
     study: Study,
     sections: list[Section],
+    summed: Mapping[tuple[int, int], SummedCell],
     counts: Counts,
     design_names: tuple[str, ...] | None,
     test_names: tuple[str, ...],
@@ -194,21 +198,30 @@ def _result(
     methods = np.empty(counts.draws.shape, dtype=object)
     for section in sections:
         methods[np.ix_(section.designs, section.tests)] = section.methods
+    counts = Counts(*map(np.copy, counts))
+    rates, errors = counts.power, counts.standard_error
+    peaks, leads = counts.peaks.astype(float), counts.leads.astype(float)
+    for cell, exact in summed.items():
+        # An older checkpoint may have draws of such a cell. They stay in the file, and add nothing here.
+        for array in (*counts, errors, peaks, leads):
+            array[cell] = 0
+        rates[cell], methods[cell] = exact.power, exact.method
+        peaks[cell][: len(exact.peaks)], leads[cell][: len(exact.leads)] = exact.peaks, exact.leads
 
     def shares(parts: np.ndarray, lengths: list[int] | list[list[int]]) -> np.ndarray:
         total = parts.sum(axis=-1, keepdims=True)
         applies = (np.arange(parts.shape[-1]) < np.array(lengths)[..., None]) & (total > 0)
-        return frozen(np.where(applies, parts / total.clip(1), np.nan))
+        return frozen(np.where(applies, parts / np.where(total > 0, total, 1), np.nan))
 
     n_members = [len(test.members) if isinstance(test, MaxOf) else 0 for test in study.tests]
     n_peaks = [
         [len(sizes) * getattr(test, "estimates_peak", False) for test in study.tests] for sizes in study.sizes
     ]
     return PowerResult(
-        power=frozen(counts.power),
-        standard_error=frozen(counts.standard_error),
-        peak_frequencies=shares(counts.peaks, n_peaks),
-        leader_frequencies=shares(counts.leads, n_members),
+        power=frozen(rates),
+        standard_error=frozen(errors),
+        peak_frequencies=shares(peaks, n_peaks),
+        leader_frequencies=shares(leads, n_members),
         n_simulations=frozen(counts.draws),
         methods=frozen(methods.astype(str)),
         designs=study.designs,

@@ -1,0 +1,253 @@
+"""Simulations without ties on a CPU, by a few kernels that serve all of them.
+
+A common kernel sorts and tallies, for any sizes and errors. Those of `finishing` take it from there.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Bool, Float, Int
+
+from umbrella_jax._core import xla
+from umbrella_jax._core.arrays import Array
+from umbrella_jax._core.checks import Direction
+from umbrella_jax._core.sorting import Network, network_for, sort_by
+from umbrella_jax._core.tally import Tally
+from umbrella_jax._core.walk import Labels, walk
+from umbrella_jax._statistics.base import Statistic
+
+from . import permutations
+from .batches import Batch, batch_lanes, common_rows
+from .decisions import Cutoffs, Decisions, TestSpec, known_peaks, total_decisions
+from .draws import FAMILY_SIZE, batch_of_errors
+from .evaluation import common_sizes, common_tallies, stacked
+from .finishing import (
+    Column,
+    DecidingInputs,
+    DecidingSpec,
+    Tallied,
+    decide_batches,
+    finish_batch,
+    finish_for,
+    wanted_on,
+)
+from .kernel import Kernel
+from .keys import groups_of_positions, labels_of_sorted, with_labels
+from .sampler import KeyKind, Population, Shifts
+from .sobol import Sequences
+
+# The totals of a call's batches wait in memory for the next kernel, so a call takes only a few.
+_MOST_BATCHES, _MOST_TOTALS, _MOST_OBSERVATIONS = 64, 2**21, 2**24
+_SMALL_SAMPLE_LANES = 512
+
+
+class _TallyingSpec(NamedTuple):
+    rows: int
+    lanes: int
+    keys: KeyKind
+    tallies: tuple[Tally, ...]
+
+
+class _TallyingInputs(NamedTuple):
+    population: Population  # whose observations have a first axis over the designs
+    sequences: Sequences | None
+    n_designs: Int[Array, ""]
+    is_negated: Bool[Array, ""]
+    network: Network | None
+    scores: list[Float[Array, "score position 1"] | None]  # for each tally
+
+
+class _Work(NamedTuple):
+    """The first batch of every design, then the second, and so on. Only the first `count` are in use."""
+
+    batches: Batch
+    count: Int[Array, ""]
+
+
+def can_be_common(statistics: Sequence[Statistic]) -> bool:
+    return all(statistic.finishes_on_host for statistic in statistics)
+
+
+class _Common:
+    """The shape of the common kernel that serves some statistics on groups of these sizes."""
+
+    def __init__(self, statistics: Sequence[Statistic], sizes: tuple[int, ...]) -> None:
+        self.rows = common_rows(sum(sizes))
+        self.lanes = _SMALL_SAMPLE_LANES if self.rows <= 256 else batch_lanes(self.rows)
+        wanted = {t: x for statistic in statistics for t, x in wanted_on(statistic, sizes, self.rows).items()}
+        self.tallies = common_tallies(wanted)
+        self.scores = [wanted.get(tally) for tally in self.tallies]
+        self.sizes = common_sizes(np.array(sizes, np.float32)[:, None], self.tallies)
+        self.finishes = {s: finish_for(s, sizes, self.rows, len(self.sizes)) for s in statistics}
+        self.n_groups = np.array(len(sizes), np.int32)
+        n_totals = sum(tally.effort(len(self.sizes)) for tally in self.tallies)
+        fitting = min(_MOST_TOTALS // n_totals, _MOST_OBSERVATIONS // self.rows) // self.lanes
+        self.most_batches = max(FAMILY_SIZE, min(fitting, _MOST_BATCHES))
+
+    def read_by(self, statistic: Statistic, totals: list[Array]) -> list[Array]:
+        return [totals[self.tallies.index(tally)] for tally in self.finishes[statistic].reads]
+
+    def per_call(self, n_replicates: int, most_batches: int) -> int:
+        """Replicates, in an even number of equal calls, so that even a short run takes two cores."""
+        n_batches = -(-n_replicates // self.lanes)
+        n_calls = 2 * -(-n_batches // (2 * most_batches))
+        return -(-n_batches // n_calls) * self.lanes
+
+
+class CommonDraws:
+    """Tests on the draws of designs that have the same sizes and errors."""
+
+    def __init__(
+        self, tests: tuple[TestSpec, ...], populations: Sequence[Population], stream: int, keys: KeyKind
+    ) -> None:
+        self._tests, self._first, self._stream = tests, populations[0], stream
+        self._n_designs, self._sizes = len(populations), tuple(self._first.sizes[:, 0].astype(int).tolist())
+        members = list(dict.fromkeys(member for test in tests for member in test.members))
+        self._common = common = _Common(members, self._sizes)
+        spec = _TallyingSpec(common.rows, common.lanes, keys, common.tallies)
+        self._tallying = Kernel(_tally_draws, spec, common.rows * common.lanes, most_jobs=1, is_tuned=True)
+        self._deciding = [self._deciding_kernel(test) for test in tests]
+
+    def draws_per_call(self, n_draws: int) -> int:
+        return self._common.per_call(n_draws, self._common.most_batches // self._n_designs)
+
+    def compile(self, n_draws: int) -> None:
+        self._tallying.compile(self._inputs([self._first], "greater"), self._work(range(1), 1))
+
+    def decisions(
+        self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]], part: range
+    ) -> list[Decisions]:
+        """Without ties, all designs of the same sizes have the same cutoffs."""
+        work, n_designs = self._work(part, len(populations)), len(populations)
+        totals = {
+            direction: self._tallying(self._inputs(populations, direction), work)
+            for direction in TestSpec.members_by_direction(self._tests)
+        }
+
+        def of_test(test: TestSpec, kernel: Kernel, columns: list[Column], own: Cutoffs) -> Decisions:
+            read = [self._common.read_by(member, totals[direction]) for member, direction in test.columns]
+            inputs = DecidingInputs(columns, own.in_float32(), self._common.n_groups)
+            used = (x[0, : work.count[0]] for x in kernel(inputs, Tallied(read, *work)))
+            by_batch = Decisions(*(x.reshape(len(x) // n_designs, n_designs, x.shape[1]) for x in used))
+            found = total_decisions(by_batch, part, self._common.lanes)
+            return found._replace(peaks=found.peaks[:, : len(self._sizes)])
+
+        return [
+            of_test(t, *deciding, own) for t, deciding, own in zip(self._tests, self._deciding, cutoffs[0])
+        ]
+
+    def _deciding_kernel(self, test: TestSpec) -> tuple[Kernel, list[Column]]:
+        finishes = [self._common.finishes[member] for member, _ in test.columns]
+        peaks = known_peaks(test, len(self._sizes), len(self._common.sizes))
+        spec = DecidingSpec(
+            tuple(finish.rule for finish in finishes), len(test.directions), test.counts_peaks
+        )
+        kernel = Kernel(decide_batches, spec, self._common.lanes, most_jobs=1, is_tuned=True)
+        return kernel, [Column(finish.numbers, peak) for finish, peak in zip(finishes, peaks)]
+
+    def _inputs(self, populations: Sequence[Population], direction: Direction) -> _TallyingInputs:
+        common, rows = self._common, _whole_slabs(self._common.rows)
+        observations = stacked([population.observations for population in populations])
+        assert isinstance(observations, Shifts)
+        padded = observations.padded(FAMILY_SIZE, len(common.sizes))
+        return _TallyingInputs(
+            Population(common.sizes, self._first.errors, padded),
+            self._first.sequences(self._stream, rows),
+            np.array(len(populations), np.int32),
+            np.array(direction == "less"),
+            network_for(sum(self._sizes), rows),
+            common.scores,
+        )
+
+    def _work(self, part: range, n_designs: int) -> _Work:
+        """As a kernel's only job."""
+        batches = Batch.covering(self._stream, part, self._common.lanes)
+        count = len(batches.key) * n_designs
+        assert count <= self._common.most_batches
+        slots = np.minimum(np.arange(self._common.most_batches), count - 1)[None] // n_designs
+        return _Work(Batch(*(x[slots] for x in batches[:3])), np.array([count], np.int32))
+
+
+class CommonPermutations:
+    """The values of statistics on random permutations of groups with these sizes."""
+
+    def __init__(self, statistics: Sequence[Statistic], sizes: tuple[int, ...], stream: int) -> None:
+        self._statistics, self._stream = statistics, stream
+        self._common = common = _Common(statistics, sizes)
+        spec = permutations.TallyingSpec(common.tallies, common.rows, common.lanes)
+        self._tallying = Kernel(_tally_permutations, spec, 1, common.most_batches, is_tuned=True)
+
+    def resamples_per_call(self, n_resamples: int) -> int:
+        return self._common.per_call(n_resamples, self._common.most_batches)
+
+    def values(self, part: range) -> Iterator[Float[np.ndarray, " resample"]]:
+        common = self._common
+        totals = self._tallying(
+            (common.sizes, common.scores), Batch.covering(self._stream, part, common.lanes)
+        )
+        for statistic in self._statistics:
+            finish = common.finishes[statistic]
+            kernel = Kernel(finish_batch, finish.rule, 1, common.most_batches, is_tuned=True)
+            values = kernel((finish.numbers, common.n_groups), common.read_by(statistic, totals))
+            yield np.asarray(values).ravel()[part.start % common.lanes :][: len(part)]
+
+
+def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> list[Array]:
+    """A kernel's job: the total of each tally in each batch of the work. Designs share their errors."""
+    population, rows = inputs.population, _whole_slabs(spec.rows)
+    sizes, total = population.sizes, population.sizes.sum().astype(jnp.int32)
+    owners = groups_of_positions(sizes, rows)
+
+    @jax.jit
+    def of_design(design: Array, errors: Array) -> list[Array]:
+        shifts = jax.tree.map(lambda x: xla.slice_rows(x, design, 1)[0], population.observations)
+        by_row = xla.in_memory(shifts.of_positions(owners), index=design)
+
+        def slab_of_keys(first: Array, length: int) -> Array:
+            chosen = first + lax.iota(np.int32, length)
+            own = jax.tree.map(functools.partial(xla.take_rows, index=chosen), (errors, by_row, owners))
+            keys = shifts.keys_of(own[1].offset + own[1].slope * own[0], spec.keys)
+            return with_labels(keys ^ -inputs.is_negated.astype(keys.dtype), own[2], len(sizes))
+
+        ordered = sort_by(inputs.network, xla.fill_rows(slab_of_keys, rows, needed=total))
+        labels = xla.in_memory(labels_of_sorted(ordered[: spec.rows], len(sizes)), index=design)
+        totals = walk(dict(zip(spec.tallies, inputs.scores)), Labels(labels), sizes, None)
+        return [totals[tally] for tally in spec.tallies]
+
+    def errors_of(slot: Array) -> Array:
+        batch = jax.tree.map(lambda x: xla.slice_rows(x, slot, 1)[0], work.batches)
+        return batch_of_errors(population, inputs.sequences, batch, rows, spec.lanes)[0]
+
+    def add_batch(number: Array, results: list[Array]) -> list[Array]:
+        first = number * inputs.n_designs
+        errors = errors_of(first)
+
+        def add_design(design: Array, results: list[Array]) -> list[Array]:
+            totals = of_design(design, errors)
+            return [xla.put_rows(held, new[None], first + design) for held, new in zip(results, totals)]
+
+        return lax.fori_loop(jnp.int32(0), inputs.n_designs, add_design, results)
+
+    shapes = of_design.eval_shape(jnp.int32(0), jnp.zeros((rows, spec.lanes), jnp.float32))
+    empty = [jnp.zeros((len(work.batches.key), *x.shape), x.dtype) for x in shapes]
+    return lax.fori_loop(jnp.int32(0), work.count // inputs.n_designs, add_batch, empty)
+
+
+def _tally_permutations(
+    spec: permutations.TallyingSpec,
+    inputs: tuple[Float[Array, "group 1"], list[Float[Array, "score position 1"] | None]],
+    batch: Batch,
+) -> list[Array]:
+    sizes, scores = inputs
+    return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
+
+
+def _whole_slabs(rows: int) -> int:
+    return -(-rows // xla.SLAB_ROWS) * xla.SLAB_ROWS
