@@ -6,7 +6,7 @@ A common kernel sorts and tallies, for any sizes and errors. Those of `finishing
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import jax
@@ -34,7 +34,7 @@ from .finishing import (
     DecidingSpec,
     Tallied,
     decide_batches,
-    finish_batch,
+    finish_batches,
     finish_for,
     wanted_on,
 )
@@ -94,6 +94,23 @@ class _Common:
     def read_by(self, statistic: Statistic, totals: list[Array]) -> list[Array]:
         return [totals[self.tallies.index(tally)] for tally in self.finishes[statistic].reads]
 
+    def work(self, stream: int, part: range, n_designs: int = 1) -> _Work:
+        """As a kernel's only job."""
+        batches = Batch.covering(stream, part, self.lanes)
+        count = len(batches.key) * n_designs
+        assert count <= self.most_batches
+        slots = np.minimum(np.arange(self.most_batches), count - 1)[None] // n_designs
+        return _Work(Batch(*(x[slots] for x in batches[:3])), np.array([count], np.int32))
+
+    def tallied_blank(self, columns: Sequence[Statistic]) -> Tallied:
+        """Of the shape that the kernel after the common one takes, for compiling it."""
+        shapes = [self.finishes[statistic].shapes for statistic in columns]
+        zero = np.float32(0)
+        totals = [
+            [np.broadcast_to(zero, (1, self.most_batches, *s, self.lanes)) for s in own] for own in shapes
+        ]
+        return Tallied(totals, *self.work(0, range(1)))
+
     def per_call(self, n_replicates: int, most_batches: int) -> int:
         """Replicates, in an even number of equal calls, so that even a short run takes two cores."""
         n_batches = -(-n_replicates // self.lanes)
@@ -118,14 +135,19 @@ class CommonDraws:
     def draws_per_call(self, n_draws: int) -> int:
         return self._common.per_call(n_draws, self._common.most_batches // self._n_designs)
 
-    def compile(self, n_draws: int) -> None:
-        self._tallying.compile(self._inputs([self._first], "greater"), self._work(range(1), 1))
+    def compilations(self, n_draws: int) -> Iterator[Callable[[], object]]:
+        work = self._common.work(self._stream, range(1))
+        yield lambda: self._tallying.compile(self._inputs([self._first], "greater"), work)
+        for test, (kernel, columns) in zip(self._tests, self._deciding):
+            inputs = DecidingInputs(columns, Cutoffs.blank(test, is_graded=False), self._common.n_groups)
+            tallied = self._common.tallied_blank([member for member, _ in test.columns])
+            yield functools.partial(kernel.compile, inputs, tallied)
 
     def decisions(
         self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]], part: range
     ) -> list[Decisions]:
         """Without ties, all designs of the same sizes have the same cutoffs."""
-        work, n_designs = self._work(part, len(populations)), len(populations)
+        work, n_designs = self._common.work(self._stream, part, len(populations)), len(populations)
         totals = {
             direction: self._tallying(self._inputs(populations, direction), work)
             for direction in TestSpec.members_by_direction(self._tests)
@@ -166,14 +188,6 @@ class CommonDraws:
             common.scores,
         )
 
-    def _work(self, part: range, n_designs: int) -> _Work:
-        """As a kernel's only job."""
-        batches = Batch.covering(self._stream, part, self._common.lanes)
-        count = len(batches.key) * n_designs
-        assert count <= self._common.most_batches
-        slots = np.minimum(np.arange(self._common.most_batches), count - 1)[None] // n_designs
-        return _Work(Batch(*(x[slots] for x in batches[:3])), np.array([count], np.int32))
-
 
 class CommonPermutations:
     """The values of statistics on random permutations of groups with these sizes."""
@@ -182,20 +196,20 @@ class CommonPermutations:
         self._statistics, self._stream = statistics, stream
         self._common = common = _Common(statistics, sizes)
         spec = permutations.TallyingSpec(common.tallies, common.rows, common.lanes)
-        self._tallying = Kernel(_tally_permutations, spec, 1, common.most_batches, is_tuned=True)
+        self._tallying = Kernel(
+            _tally_permutations, spec, common.rows * common.lanes, most_jobs=1, is_tuned=True
+        )
 
     def resamples_per_call(self, n_resamples: int) -> int:
         return self._common.per_call(n_resamples, self._common.most_batches)
 
     def values(self, part: range) -> Iterator[Float[np.ndarray, " resample"]]:
-        common = self._common
-        totals = self._tallying(
-            (common.sizes, common.scores), Batch.covering(self._stream, part, common.lanes)
-        )
+        common, work = self._common, self._common.work(self._stream, part)
+        totals = self._tallying((common.sizes, common.scores), work)
         for statistic in self._statistics:
-            finish = common.finishes[statistic]
-            kernel = Kernel(finish_batch, finish.rule, 1, common.most_batches, is_tuned=True)
-            values = kernel((finish.numbers, common.n_groups), common.read_by(statistic, totals))
+            finish, tallied = common.finishes[statistic], Tallied([common.read_by(statistic, totals)], *work)
+            kernel = Kernel(finish_batches, finish.rule, common.lanes, most_jobs=1, is_tuned=True)
+            values = kernel((finish.numbers, common.n_groups), tallied)
             yield np.asarray(values).ravel()[part.start % common.lanes :][: len(part)]
 
 
@@ -212,12 +226,18 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
 
         def slab_of_keys(first: Array, length: int) -> Array:
             chosen = first + lax.iota(np.int32, length)
-            own = jax.tree.map(functools.partial(xla.take_rows, index=chosen), (errors, by_row, owners))
-            keys = shifts.keys_of(own[1].offset + own[1].slope * own[0], spec.keys)
-            return with_labels(keys ^ -inputs.is_negated.astype(keys.dtype), own[2], len(sizes))
+            own_errors, line, groups = jax.tree.map(
+                functools.partial(xla.take_rows, index=chosen), (errors, by_row, owners)
+            )
+            keys = shifts.keys_of(line.offset + line.slope * own_errors, spec.keys)
+            return with_labels(keys ^ -inputs.is_negated.astype(keys.dtype), groups, len(sizes))
 
         ordered = sort_by(inputs.network, xla.fill_rows(slab_of_keys, rows, needed=total))
-        labels = xla.in_memory(labels_of_sorted(ordered[: spec.rows], len(sizes)), index=design)
+
+        def slab_of_labels(first: Array, length: int) -> Array:
+            return labels_of_sorted(xla.take_rows(ordered, first + lax.iota(np.int32, length)), len(sizes))
+
+        labels = xla.fill_rows(slab_of_labels, spec.rows, needed=total)
         totals = walk(dict(zip(spec.tallies, inputs.scores)), Labels(labels), sizes, None)
         return [totals[tally] for tally in spec.tallies]
 
@@ -243,10 +263,15 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
 def _tally_permutations(
     spec: permutations.TallyingSpec,
     inputs: tuple[Float[Array, "group 1"], list[Float[Array, "score position 1"] | None]],
-    batch: Batch,
+    work: _Work,
 ) -> list[Array]:
+    """A kernel's job: the total of each tally in each batch of the work."""
     sizes, scores = inputs
-    return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
+
+    def of_batch(batch: Batch) -> list[Array]:
+        return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
+
+    return xla.map_rows(of_batch, work.batches, needed=work.count)
 
 
 def _whole_slabs(rows: int) -> int:

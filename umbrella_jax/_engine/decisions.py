@@ -21,6 +21,11 @@ from .sobol import N_FOLDS
 WHOLE_DRAW = 2520
 # Grades count the distance from the critical value in these fractions of its uncertainty.
 GRADES_PER_WIDTH = 8
+# Rejections are also counted with a simulated null's level moved by these many of its standard errors.
+LEVEL_SHIFTS = np.array([0, -1, 1, -2.5, 2.5])
+N_LEVELS = len(LEVEL_SHIFTS)
+N_QUANTILES = 128
+NO_DF = np.array([-1.0, 0.0])
 
 
 class TestSpec(NamedTuple):
@@ -58,6 +63,14 @@ class Cutoffs(NamedTuple):
     quantiles: Float[Array, "..."]
     # [column] where each draw has a critical value of its own: how far those lie from the first level.
     widths: Float[Array, "..."] | None = None
+
+    @classmethod
+    def blank(cls, test: TestSpec, *, is_graded: bool) -> Cutoffs:
+        """Of the shapes that the test's own will have, for compiling."""
+        n_columns = len(test.columns)
+        quantiles = np.zeros((n_columns, N_QUANTILES if len(test.members) > 1 else 0))
+        widths = np.ones(n_columns) if is_graded else None
+        return cls(np.zeros((n_columns, N_LEVELS)), np.array(True), NO_DF, quantiles, widths).in_float32()
 
     def in_float32(self) -> Cutoffs:
         return cast(self)._replace(on_score=np.asarray(self.on_score, dtype=bool))

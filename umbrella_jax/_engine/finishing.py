@@ -45,10 +45,10 @@ class Weights(NamedTuple):
 
 
 class Finish(NamedTuple):
-    """What a common kernel must count for a statistic on groups of given sizes, and what to do with that."""
+    """How a statistic on groups of given sizes follows from the totals of a common kernel."""
 
-    wanted: Wanted
     reads: tuple[Tally, ...]  # of the common kernel, in the order in which the rule takes their totals
+    shapes: list[tuple[int, ...]]  # of those totals, without the lanes
     # A statistic that is no selection is compiled as it is, and comes with its own constants.
     rule: Selection | Statistic
     numbers: Weights | Constants
@@ -91,11 +91,13 @@ def finish_for(statistic: Statistic, sizes: tuple[int, ...], rows: int, n_slots:
     """Without ties, after a common kernel with so many rows, and with slots for so many groups."""
     wanted, constants = _prepared(statistic, sizes, rows)
     reads = tuple(tally.general() for tally in wanted)
+    shapes = _shapes_of_totals(wanted, sizes, rows, n_slots)
     if statistic.selection is None:
-        return Finish(wanted, reads, statistic, cast(constants))
-    repeats = reads[:1] * (_LEAST_TALLIES - len(reads))
-    weights = _weights(statistic, sizes, rows, n_slots, len(repeats))
-    return Finish(wanted, reads + repeats, statistic.selection, weights)
+        return Finish(reads, list(shapes.values()), statistic, cast(constants))
+    order = list(range(len(reads))) + [0] * (_LEAST_TALLIES - len(reads))
+    weights = _weights(statistic, constants, shapes, len(sizes), n_slots, len(order) - len(reads))
+    listed = list(shapes.values())
+    return Finish(tuple(reads[i] for i in order), [listed[i] for i in order], statistic.selection, weights)
 
 
 def decide_batches(spec: DecidingSpec, inputs: DecidingInputs, tallied: Tallied) -> Decisions:
@@ -113,12 +115,16 @@ def decide_batches(spec: DecidingSpec, inputs: DecidingInputs, tallied: Tallied)
     return xla.map_rows(of_batch, tallied.totals, tallied.batches, needed=tallied.count)
 
 
-def finish_batch(
-    rule: Selection | Statistic, inputs: tuple[Weights | Constants, Int[Array, ""]], totals: list[Array]
-) -> Float[Array, " lane"]:
-    """A kernel's job: the statistic of one batch, from its numbers and the number of groups."""
+def finish_batches(
+    rule: Selection | Statistic, inputs: tuple[Weights | Constants, Int[Array, ""]], tallied: Tallied
+) -> Float[Array, "batch lane"]:
+    """A kernel's job: one column's statistic, from its numbers and the number of groups."""
     numbers, n_groups = inputs
-    return _finished(rule, numbers, totals, n_groups).statistic
+
+    def of_batch(totals: list[Array]) -> Array:
+        return _finished(rule, numbers, totals, n_groups).statistic
+
+    return xla.map_rows(of_batch, tallied.totals[0], needed=tallied.count)
 
 
 def _finished(
@@ -134,8 +140,8 @@ def _finished(
         terms = [term for rows in by_tally for term in jnp.unstack(rows)]
         return sum((slope[:, None] * term for slope, term in zip(jnp.unstack(slopes.T), terms)), intercepts)
 
-    z = xla.in_memory(list(map(z_scores, numbers.slopes, numbers.intercepts)), index=n_groups)
-    evaluation = rule(z, n_groups)
+    z = list(map(z_scores, numbers.slopes, numbers.intercepts))
+    evaluation = rule(xla.in_memory(z, index=n_groups) if len(z[0]) > 1 else z, n_groups)
     return evaluation._replace(statistic=numbers.origin + numbers.unit * evaluation.score)
 
 
@@ -146,17 +152,20 @@ def _prepared(statistic: Statistic, sizes: tuple[int, ...], rows: int) -> tuple[
 
 
 def _weights(
-    statistic: Statistic, sizes: tuple[int, ...], rows: int, n_slots: int, n_repeats: int
+    statistic: Statistic,
+    constants: Constants,
+    shapes: Mapping[Tally, tuple[int, ...]],
+    n_groups: int,
+    n_slots: int,
+    n_repeats: int,
 ) -> Weights:
     """Found by giving the statistic totals that are all zero, and then zero but for one term."""
-    wanted, constants = _prepared(statistic, sizes, rows)
-    shapes = _shapes_of_totals(wanted, sizes, rows, n_slots)
     edges = np.cumsum([0, *(np.prod(shape) for shape in shapes.values())])
     # A power of two far above any total, so that subtracting the intercept loses no digits.
     step = 2.0**60
     probes = step * np.eye(edges[-1], edges[-1] + 1)
     totals = {
-        tally: probes[first:stop].reshape(*shape, -1)[..., : len(sizes), :]
+        tally: probes[first:stop].reshape(*shape, -1)[..., :n_groups, :]
         if tally.is_per_group
         else probes[first:stop].reshape(*shape, -1)
         for (tally, shape), first, stop in zip(shapes.items(), edges, edges[1:])

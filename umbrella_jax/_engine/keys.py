@@ -56,7 +56,9 @@ def with_labels(
 ) -> Int[Array, "position lane"]:
     """The keys with their groups in the low bits. Padding, whose group is k, gets the largest key of all."""
     labelled = (keys << label_bits(n_groups)) | _alternating(keys, groups.astype(keys.dtype), n_groups)
-    return jnp.where(groups < n_groups, labelled, np.iinfo(keys.dtype).max)
+    # A choice between whole rows would put a branch into XLA's loop.
+    limits = np.iinfo(keys.dtype)
+    return jnp.maximum(labelled, jnp.where(groups < n_groups, limits.min, limits.max).astype(keys.dtype))
 
 
 def labels_of_sorted(ordered: Int[Array, "position lane"], n_groups: int) -> Int[Array, "position lane"]:

@@ -17,6 +17,7 @@ from jaxtyping import Bool, Complex, Float, Int, Real, UInt32
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins, margins_of_cells
 from umbrella_jax._core.arrays import Array, namespace
+from umbrella_jax._core.memory import Memory
 from umbrella_jax._designs.design import Design
 from umbrella_jax._designs.distributions import Distribution
 from umbrella_jax._designs.sampling import whole_cells
@@ -213,6 +214,9 @@ class Population(NamedTuple):
         return "tied" if tied else "coarse" if is_coarse else "fine"
 
 
+_shift_tables = Memory[Shifts | Outcomes](4096)
+
+
 def has_ties(design: Design) -> bool:
     return design.resolution is not None or not design.distribution.continuous
 
@@ -245,6 +249,15 @@ def error_table(distribution: Distribution) -> Quantiles | Atoms:
 
 
 def observation_table(design: Design) -> Shifts | Outcomes:
+    if not design.distribution.continuous:
+        return _observation_table(design)
+    # A paper's grid repeats each pattern for many sizes, which matter only in whether they are large.
+    is_small = sum(design.sizes) <= _MOST_COARSE_TOTAL
+    key = design.distribution, design.locations, design.scales, design.resolution, is_small
+    return _shift_tables.get(key) or _shift_tables.keep(key, _observation_table(design))
+
+
+def _observation_table(design: Design) -> Shifts | Outcomes:
     locations, scales = (np.array(x, dtype=np.float64) for x in (design.locations, design.scales))
     if not design.distribution.continuous:
         return _outcomes(design, locations[:, None], scales[:, None] * _atom_tables(design.distribution)[1])

@@ -75,6 +75,9 @@ class Named(Distribution):
         check_choice("distribution", name, PROFILES)
         vars(self).update(name=str(name))
 
+    def _value(self) -> tuple[object, ...]:
+        return type(self), self.name
+
     def profile(self, p: np.ndarray) -> Profile:
         return PROFILES[self.name](p)
 

@@ -25,7 +25,7 @@ from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.checks import Method
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.batches import stream, words_on_host
-from umbrella_jax._engine.decisions import GRADES_PER_WIDTH, Cutoffs
+from umbrella_jax._engine.decisions import GRADES_PER_WIDTH, N_LEVELS, NO_DF, Cutoffs
 from umbrella_jax._engine.draws import arrange_on_host
 from umbrella_jax._engine.resampling import resample
 from umbrella_jax._engine.sampler import Population, has_ties
@@ -41,8 +41,8 @@ from umbrella_jax._statistics import MaxOf, Statistic
 from umbrella_jax._statistics.blocks import unblocked
 from umbrella_jax._statistics.downturn import Downturn
 
-from .counts import N_LEVELS, WHOLE_REJECTION
-from .cutoffs import NO_DF, Calibration, leading_quantiles, max_of_accepted
+from .counts import WHOLE_REJECTION
+from .cutoffs import Calibration, leading_quantiles, max_of_accepted
 from .study import Study
 
 # Draws whose audits are done together. It is fixed, as they share the exact nulls of equal margins.

@@ -13,10 +13,10 @@ import numpy as np
 from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import warn
 from umbrella_jax._core.output import FilePath, Json, atomic_file, check_writable
-from umbrella_jax._engine.decisions import Cutoffs, folded
+from umbrella_jax._engine.decisions import N_LEVELS, Cutoffs, folded
 from umbrella_jax._engine.hosts import gather, is_first_process
 
-from .counts import N_LEVELS, WHOLE_REJECTION, Counts
+from .counts import WHOLE_REJECTION, Counts
 from .cutoffs import Calibration
 from .description import agrees, describe
 from .study import Study

@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_LEVELS
 from umbrella_jax._engine.sobol import N_FOLDS
 
-# Rejections are also counted with a simulated null's level moved by these many of its standard errors.
-LEVEL_SHIFTS = np.array([0, -1, 1, -2.5, 2.5])
-N_LEVELS = len(LEVEL_SHIFTS)
 # A draw with ties counts as a real number, which is kept in these parts of one rejection.
 WHOLE_REJECTION = 1024
 # In a shorter run the draws are as good as independent, and the usual formula is the steadier.

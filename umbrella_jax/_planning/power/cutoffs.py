@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import slack
-from umbrella_jax._engine.decisions import Cutoffs
+from umbrella_jax._core.memory import Memory
+from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_LEVELS, N_QUANTILES, NO_DF, Cutoffs
 from umbrella_jax._engine.hosts import rank_and_count
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference.nulls.choice import limit_is_accurate
@@ -30,7 +30,6 @@ from umbrella_jax._statistics import MaxOf, Statistic
 from umbrella_jax._statistics.blocks import unblocked
 from umbrella_jax._statistics.downturn import Downturn
 
-from .counts import LEVEL_SHIFTS, N_LEVELS
 from .simulated_nulls import resampler, simulated_quantiles
 from .study import Study, fixed_critical_value
 from .union_bound import accepted_by_union_bound
@@ -40,10 +39,7 @@ from .union_bound import accepted_by_union_bound
 _EXACT_SECONDS = 0.1
 _COARSE_TOTAL = 20
 _SECONDS_PER_STEP = 4e-9
-_MOST_REMEMBERED = 4096
 _MOST_MAX_OF_RESAMPLES = 2**20
-N_QUANTILES = 128
-NO_DF = np.array([-1.0, 0.0])
 
 
 class Calibration(NamedTuple):
@@ -51,9 +47,8 @@ class Calibration(NamedTuple):
     cutoffs: Cutoffs
 
 
-# The most recently used come last. Each takes about a kilobyte, or as many as a `MaxOf` has members.
-_remembered = dict[Hashable, Calibration]()
-_remembering = threading.Lock()
+# Each takes about a kilobyte, or as many as a `MaxOf` has members.
+_remembered = Memory[Calibration](4096)
 
 
 def calibrate(
@@ -64,30 +59,17 @@ def calibrate(
     settings = shape, study.alpha, study.alternative, study.method, study.null_size, study.n_resamples
     # Processes must do the same work together, whatever each has done before.
     is_alone = rank_and_count()[1] == 1
-    known = {
-        test: (_recalled((test, settings)) or _recalled((test, settings, study.seed))) if is_alone else None
-        for test in tests
-    }
-    for test in [test for test in tests if known[test] is None]:
-        known[test] = _remember((test, settings), _without_simulation(study, test, margins))
-    pending = [test for test, calibration in known.items() if calibration is None]
-    for test, calibration in _simulated(study, pending, margins, progress):
-        known[test] = _remember((test, settings, study.seed), calibration)
-    return [calibration for test in tests if (calibration := known[test])]
-
-
-def _recalled(key: Hashable) -> Calibration | None:
-    return _remember(key, _remembered.get(key))
-
-
-def _remember(key: Hashable, calibration: Calibration | None) -> Calibration | None:
-    if calibration is not None:
-        with _remembering:
-            _remembered.pop(key, None)
-            _remembered[key] = calibration
-            if len(_remembered) > _MOST_REMEMBERED:
-                del _remembered[next(iter(_remembered))]
-    return calibration
+    known: dict[Statistic, Calibration] = {}
+    for test in tests:
+        found = _remembered.get((test, settings)) or _remembered.get((test, settings, study.seed))
+        if found and is_alone:
+            known[test] = found
+        elif found := _without_simulation(study, test, margins):
+            known[test] = _remembered.keep((test, settings), found)
+    pending = [test for test in dict.fromkeys(tests) if test not in known]
+    for test, simulated in _simulated(study, pending, margins, progress):
+        known[test] = _remembered.keep((test, settings, study.seed), simulated)
+    return [known[test] for test in tests]
 
 
 def _simulated(

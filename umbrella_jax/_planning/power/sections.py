@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -82,9 +82,18 @@ def plan_sections(
             _check_digits(design, population)
     families = list(_families(study, populations, skipped))
     # The kernels for the draws compile while the nulls are found.
-    with meanwhile(functools.partial(family.simulator.compile, study.planned_draws) for family in families):
+    with meanwhile(
+        chore
+        for family in _one_of_each_kernel(study, families)
+        for chore in family.simulator.compilations(study.planned_draws)
+    ):
         sections = [_family_section(study, family, populations, remember, progress) for family in families]
     return [*sections, *_function_sections(study, populations, remember)]
+
+
+def _one_of_each_kernel(study: Study, families: list[_Family]) -> Iterable[_Family]:
+    """Families that differ in their errors alone run the same kernels."""
+    return {(study.shapes[f.designs[0]], *f.tests, f.is_audited): f for f in families}.values()
 
 
 def _families(

@@ -13,6 +13,7 @@ from jaxtyping import Float
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.common_runs import CommonPermutations, can_be_common
+from umbrella_jax._engine.decisions import LEVEL_SHIFTS
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import resample
@@ -21,7 +22,6 @@ from umbrella_jax._inference.nulls.table import Table, tabulate
 from umbrella_jax._inference.pvalues.monte_carlo import margin_streams
 from umbrella_jax._statistics import Statistic
 
-from .counts import LEVEL_SHIFTS
 from .study import Study
 
 _FIRST_ROUND = 2**15

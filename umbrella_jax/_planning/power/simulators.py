@@ -1,8 +1,8 @@
-"""The two ways to decide tests on simulated data: in a kernel of their own, or after a common one."""
+"""What decides tests on simulated data, and the kernel of their own for those that no common one serves."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 
 from umbrella_jax._engine import draws
 from umbrella_jax._engine.batches import Batch
-from umbrella_jax._engine.decisions import Cutoffs, Decisions, TestSpec, total_decisions
+from umbrella_jax._engine.decisions import Cutoffs, Decisions, total_decisions
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.evaluation import (
     prepare,
@@ -20,17 +20,14 @@ from umbrella_jax._engine.kernel import Kernel
 from umbrella_jax._engine.sampler import Population
 from umbrella_jax._engine.spread import aligned_ranges
 
-from .counts import N_LEVELS
-from .cutoffs import N_QUANTILES, NO_DF
-
 
 class Simulator(Protocol):
     """For designs with the same sizes and errors."""
 
     def draws_per_call(self, n_draws: int) -> int: ...
 
-    def compile(self, n_draws: int) -> None:
-        """Get the kernel ready for a run of so many draws, without waiting for the cutoffs."""
+    def compilations(self, n_draws: int) -> Iterator[Callable[[], object]]:
+        """Chores that get the kernels ready for a run of so many draws, without waiting for the cutoffs."""
 
     def decisions(
         self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]], part: range
@@ -64,10 +61,10 @@ class OwnKernel:
     def draws_per_call(self, n_draws: int) -> int:
         return self._kernel.jobs_per_call(-(-n_draws // self._lanes)) * self._lanes
 
-    def compile(self, n_draws: int) -> None:
-        blank = [_blank_cutoffs(test, self._is_graded) for test in self._kernel.spec.tests]
+    def compilations(self, n_draws: int) -> Iterator[Callable[[], object]]:
+        blank = [Cutoffs.blank(test, is_graded=self._is_graded) for test in self._kernel.spec.tests]
         part = range(min(n_draws, self.draws_per_call(n_draws)))
-        self._kernel.compile(
+        yield lambda: self._kernel.compile(
             self._family([self._first], [blank]), Batch.covering(self._stream, part, self._lanes)
         )
 
@@ -95,15 +92,3 @@ class OwnKernel:
         population = self._first._replace(observations=observations, cells=None)
         sequences = self._first.sequences(self._stream, self._kernel.spec.rows)
         return draws.Family(population, sequences, n_designs, self._prepared, by_design)
-
-
-def _blank_cutoffs(test: TestSpec, is_graded: bool) -> Cutoffs:
-    columns = len(test.members) * len(test.directions)
-    quantiles = np.zeros((columns, N_QUANTILES if len(test.members) > 1 else 0))
-    return Cutoffs(
-        np.zeros((columns, N_LEVELS)),
-        np.array(True),
-        NO_DF,
-        quantiles,
-        np.ones(columns) if is_graded else None,
-    )

@@ -11,12 +11,11 @@ import scipy
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._engine.decisions import LEVEL_SHIFTS
 from umbrella_jax._inference.nulls.exact import exact_route
 from umbrella_jax._inference.nulls.table import Table, at_most
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.normal import NormalStatistic
-
-from .counts import LEVEL_SHIFTS
 
 # From here on a simulated null would need twenty million resamples, and still be off by 7% of the level.
 _LARGEST_LEVEL = 1e-5
