@@ -113,10 +113,15 @@ def network_for(used: int, rows: int) -> Network | None:
     return Network(by_slab, np.array(len(partners), np.int32), np.array(-(-used // xla.SLAB_ROWS), np.int32))
 
 
-def sort_by(network: Network | None, keys: Int[Array, "position lane"]) -> Int[Array, "position lane"]:
-    """Each lane's used rows in rising order, on a CPU. Without a network, all rows are sorted."""
+def sort_by(
+    network: Network | None, keys: Int[Array, "position lane"], spare: Int[Array, "position lane"]
+) -> tuple[Int[Array, "position lane"], Int[Array, "position lane"]]:
+    """Each lane's used rows in rising order, on a CPU, and the spare array that the passes alternate with.
+
+    Without a network, all rows are sorted. The unused ones must then hold the largest key.
+    """
     if network is None:
-        return sort_lanes(keys)
+        return sort_lanes(keys), spare
 
     def one_pass(number: Array, source: Array, target: Array) -> Array:
         def sort_slab(slab: Array, target: Array) -> Array:
@@ -131,7 +136,7 @@ def sort_by(network: Network | None, keys: Int[Array, "position lane"]) -> Int[A
         halfway = one_pass(2 * pair, *buffers)
         return one_pass(2 * pair + 1, halfway, buffers[0]), halfway
 
-    return lax.fori_loop(jnp.int32(0), network.n_passes // 2, two_passes, (keys, jnp.zeros_like(keys)))[0]
+    return lax.fori_loop(jnp.int32(0), network.n_passes // 2, two_passes, (keys, spare))
 
 
 def _suits_network(keys: Int[Array, "position lane"]) -> bool:

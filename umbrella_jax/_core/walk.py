@@ -25,7 +25,7 @@ from .tally import Counts, Step, Tally, Totals, Wanted
 _Counts = TypeVar("_Counts")
 # A longer segment saves passes over memory, and takes longer to compile.
 _SHORT_SEGMENT, _LONG_SEGMENT = 10, 50
-_MOST_ROWS_FOR_LONG_SEGMENTS = 240
+_MOST_ROWS_FOR_LONG_SEGMENTS = 232
 # Beyond this many terms a plain float32 sum would drift by more than `rounding_slack` allows.
 _PLAIN_SUM_ROWS = 256
 _HOST_SLAB_ELEMENTS = 2**17

@@ -328,11 +328,19 @@ def fill_rows(make: Callable[[Array, int], Array], rows: int, *, needed: Int[Arr
     zero = jnp.int32(0)
     if not on_cpu() or rows <= _MOST_ROWS_AT_ONCE:
         return make(zero, -(-rows // 8) * 8)[:rows]
-    make_slab, most = jax.jit(lambda first: make(first, SLAB_ROWS)), -(-rows // SLAB_ROWS)
+    make_slab = jax.jit(lambda first: make(first, SLAB_ROWS))
+    like = make_slab.eval_shape(zero)
+    empty = jnp.zeros((-(-rows // SLAB_ROWS) * SLAB_ROWS, *like.shape[1:]), like.dtype)
+    return refill_rows(empty, make_slab, needed=needed)[:rows]
+
+
+def refill_rows(array: Array, make_slab: Callable[[Array], Array], *, needed: Int[Array, ""]) -> Array:
+    """An array of whole slabs, with those of the `needed` rows made anew from their first row's number.
+
+    A loop that hands the same array on from step to step thus never pays for the rows that it does not use.
+    """
 
     def fill(slab: Array, array: Array) -> Array:
         return put_rows(array, make_slab(slab * SLAB_ROWS), slab * SLAB_ROWS)
 
-    like = make_slab.eval_shape(zero)
-    empty: Array = jnp.zeros((most * SLAB_ROWS, *like.shape[1:]), like.dtype)
-    return repeat(fill, empty, needed=(needed + SLAB_ROWS - 1) // SLAB_ROWS, most=most)[:rows]
+    return repeat(fill, array, needed=(needed + SLAB_ROWS - 1) // SLAB_ROWS, most=len(array) // SLAB_ROWS)

@@ -19,8 +19,8 @@ from umbrella_jax._core import xla
 from umbrella_jax._core.arrays import Array
 
 _ROTATIONS = (17, 29, 16, 24), (13, 15, 26, 6)
-# The most observations for which the terms of every built-in tally fit 16 bits.
-_COMMON_ROWS = 248
+# The most observations, in whole slabs, for which the terms of every built-in tally fit 16 bits.
+_COMMON_ROWS = 240
 
 
 class Batch(NamedTuple):

@@ -71,6 +71,13 @@ class _Work(NamedTuple):
     count: Int[Array, ""]
 
 
+class _Scratch(NamedTuple):
+    """Arrays that are handed from design to design, since a new one would have to be cleared whole."""
+
+    keys: Int[Array, "position lane"]
+    labels: Int[Array, "position lane"]
+
+
 def can_be_common(statistics: Sequence[Statistic]) -> bool:
     return all(statistic.finishes_on_host for statistic in statistics)
 
@@ -175,7 +182,7 @@ class CommonDraws:
         return kernel, [Column(finish.numbers, peak) for finish, peak in zip(finishes, peaks)]
 
     def _inputs(self, populations: Sequence[Population], direction: Direction) -> _TallyingInputs:
-        common, rows = self._common, _whole_slabs(self._common.rows)
+        common, rows = self._common, self._common.rows
         observations = stacked([population.observations for population in populations])
         assert isinstance(observations, Shifts)
         padded = observations.padded(FAMILY_SIZE, len(common.sizes))
@@ -215,49 +222,49 @@ class CommonPermutations:
 
 def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> list[Array]:
     """A kernel's job: the total of each tally in each batch of the work. Designs share their errors."""
-    population, rows = inputs.population, _whole_slabs(spec.rows)
+    population, shape = inputs.population, (spec.rows, spec.lanes)
     sizes, total = population.sizes, population.sizes.sum().astype(jnp.int32)
-    owners = groups_of_positions(sizes, rows)
+    owners, key_type = (
+        groups_of_positions(sizes, spec.rows),
+        jnp.int16 if spec.keys == "coarse" else jnp.int32,
+    )
+
+    def slab_of(array: Array, first: Array) -> Array:
+        return xla.take_rows(array, first + lax.iota(np.int32, xla.SLAB_ROWS))
 
     @jax.jit
-    def of_design(design: Array, errors: Array) -> list[Array]:
+    def of_design(design: Array, errors: Array, scratch: _Scratch) -> tuple[list[Array], _Scratch]:
         shifts = jax.tree.map(lambda x: xla.slice_rows(x, design, 1)[0], population.observations)
-        by_row = xla.in_memory(shifts.of_positions(owners), index=design)
+        offset, slope = xla.in_memory(shifts.of_positions(owners), index=design)
 
-        def slab_of_keys(first: Array, length: int) -> Array:
-            chosen = first + lax.iota(np.int32, length)
-            own_errors, line, groups = jax.tree.map(
-                functools.partial(xla.take_rows, index=chosen), (errors, by_row, owners)
-            )
-            keys = shifts.keys_of(line.offset + line.slope * own_errors, spec.keys)
-            return with_labels(keys ^ -inputs.is_negated.astype(keys.dtype), groups, len(sizes))
+        def keys_from(first: Array) -> Array:
+            standard = slab_of(offset, first) + slab_of(slope, first) * slab_of(errors, first)
+            keys = shifts.keys_of(standard, spec.keys) ^ -inputs.is_negated.astype(key_type)
+            return with_labels(keys, slab_of(owners, first), len(sizes))
 
-        ordered = sort_by(inputs.network, xla.fill_rows(slab_of_keys, rows, needed=total))
-
-        def slab_of_labels(first: Array, length: int) -> Array:
-            return labels_of_sorted(xla.take_rows(ordered, first + lax.iota(np.int32, length)), len(sizes))
-
-        labels = xla.fill_rows(slab_of_labels, spec.rows, needed=total)
+        keys = xla.refill_rows(scratch.keys, keys_from, needed=total)
+        ordered, spare = sort_by(inputs.network, keys, scratch.labels)
+        labels = xla.refill_rows(
+            spare, lambda first: labels_of_sorted(slab_of(ordered, first), len(sizes)), needed=total
+        )
         totals = walk(dict(zip(spec.tallies, inputs.scores)), Labels(labels), sizes, None)
-        return [totals[tally] for tally in spec.tallies]
+        return [totals[tally] for tally in spec.tallies], _Scratch(ordered, labels)
 
-    def errors_of(slot: Array) -> Array:
-        batch = jax.tree.map(lambda x: xla.slice_rows(x, slot, 1)[0], work.batches)
-        return batch_of_errors(population, inputs.sequences, batch, rows, spec.lanes)[0]
-
-    def add_batch(number: Array, results: list[Array]) -> list[Array]:
+    def add_batch(number: Array, state: tuple[list[Array], _Scratch]) -> tuple[list[Array], _Scratch]:
         first = number * inputs.n_designs
-        errors = errors_of(first)
+        batch = jax.tree.map(lambda x: xla.slice_rows(x, first, 1)[0], work.batches)
+        errors, _ = batch_of_errors(population, inputs.sequences, batch, *shape)
 
-        def add_design(design: Array, results: list[Array]) -> list[Array]:
-            totals = of_design(design, errors)
-            return [xla.put_rows(held, new[None], first + design) for held, new in zip(results, totals)]
+        def add_design(design: Array, state: tuple[list[Array], _Scratch]) -> tuple[list[Array], _Scratch]:
+            totals, scratch = of_design(design, errors, state[1])
+            return [xla.put_rows(held, x[None], first + design) for held, x in zip(state[0], totals)], scratch
 
-        return lax.fori_loop(jnp.int32(0), inputs.n_designs, add_design, results)
+        return lax.fori_loop(jnp.int32(0), inputs.n_designs, add_design, state)
 
-    shapes = of_design.eval_shape(jnp.int32(0), jnp.zeros((rows, spec.lanes), jnp.float32))
-    empty = [jnp.zeros((len(work.batches.key), *x.shape), x.dtype) for x in shapes]
-    return lax.fori_loop(jnp.int32(0), work.count // inputs.n_designs, add_batch, empty)
+    scratch = _Scratch(jnp.full(shape, np.iinfo(key_type).max, key_type), jnp.zeros(shape, key_type))
+    totals, _ = of_design.eval_shape(jnp.int32(0), jnp.zeros(shape, jnp.float32), scratch)
+    empty: list[Array] = [jnp.zeros((len(work.batches.key), *x.shape), x.dtype) for x in totals]
+    return lax.fori_loop(jnp.int32(0), work.count // inputs.n_designs, add_batch, (empty, scratch))[0]
 
 
 def _tally_permutations(
@@ -272,7 +279,3 @@ def _tally_permutations(
         return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
 
     return xla.map_rows(of_batch, work.batches, needed=work.count)
-
-
-def _whole_slabs(rows: int) -> int:
-    return -(-rows // xla.SLAB_ROWS) * xla.SLAB_ROWS
