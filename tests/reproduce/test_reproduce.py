@@ -13,7 +13,7 @@ from conftest import ROOT
 from scipy.special import ndtr, ndtri
 
 import umbrella_jax as uj
-from umbrella_jax._cli import parser
+from umbrella_jax._cli.flags import planning
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._reproduce import PAPERS, all_published_rows, altunkaynak, find_paper, reproduce, simulation
 from umbrella_jax._reproduce.distances import Rate, between_rates, printed_rate
@@ -75,7 +75,7 @@ def test_sampled_cells_match(paper, part):
 
 def test_every_table_is_sampled_and_every_paper_is_offered():
     assert set(SAMPLES) == {(name, part) for name, paper in PAPERS.items() for part in paper.parts}
-    assert tuple(PAPERS) == parser.PAPERS
+    assert tuple(PAPERS) == planning.PAPERS
 
 
 def test_all_of_goyals_efficiencies_are_judged():

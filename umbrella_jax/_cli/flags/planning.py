@@ -1,0 +1,114 @@
+"""The flags of the commands that plan a study, and of `reproduce`."""
+
+from __future__ import annotations
+
+import argparse
+
+from .shared import Command, add_calibration, add_cluster, add_output, add_statistic, count, numbers, option
+
+PAPERS = ("altunkaynak2021", "brion2007", "goyal2018", "rublik2007", "zhang2026")
+
+
+def commands() -> list[Command]:
+    return [
+        Command(
+            "power", "simulate a power table from a study file", "study.toml --output power.csv", add_power
+        ),
+        Command(
+            "critical-value", "critical values for given sizes", "--sizes 4,4,5 --peak 1", add_critical_value
+        ),
+        Command(
+            "sample-size",
+            "the sizes that reach a given power",
+            "--locations 0,0.5,1,0.5,0 --peak 2",
+            add_sample_size,
+        ),
+        Command("reproduce", "recompute the tables of the source papers", "brion2007", add_reproduce),
+    ]
+
+
+def add_power(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="STUDY.toml", help="a grid of sizes, patterns and distributions, and the tests"
+    )
+    parser.add_argument(
+        "--simulations", metavar="N", type=count, help="draws per design, in place of the file's"
+    )
+    parser.add_argument(
+        "--target-error", metavar="SE", type=float, help="go on until standard errors are this small"
+    )
+    parser.add_argument("--seed", metavar="N", type=int, help="in place of the file's")
+    parser.add_argument(
+        "--checkpoint", metavar="FILE", help="keep the counts here, and resume from it if it exists"
+    )
+    add_output(parser, output="a row per cell", plot="power curves")
+    add_cluster(parser)
+
+
+def add_critical_value(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sizes", metavar="N,N,N", type=numbers, required=True, help="the size of each group"
+    )
+    parser.add_argument("--blocks", metavar="N", type=count, help="this many blocks, each with those sizes")
+    parser.add_argument(
+        "--alpha",
+        metavar="A,A",
+        type=numbers,
+        default=[0.1, 0.05, 0.01],
+        help="levels (default: 0.1,0.05,0.01)",
+    )
+    add_statistic(parser, "INDEX", "the peak group, counting from 0")
+    add_calibration(parser, "resamples for a Monte Carlo null (default: 99999)", alternative=False)
+    add_output(parser, plot="the null distribution")
+
+
+def add_sample_size(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the design", "An observation is location + scale x error.").add_argument
+    add(
+        "--locations",
+        metavar="X,X,X",
+        type=numbers,
+        help="of the groups; write --locations=-1,0 if one leads with -",
+    )
+    add("--scales", metavar="X,X,X", type=numbers, help="of the groups (default: 1)")
+    add("--shares", metavar="X,X,X", type=numbers, help="the groups' proportions (default: equal)")
+    add(
+        "--distribution",
+        metavar="NAME",
+        default="normal",
+        help="of the errors, as in a study file (default: normal)",
+    )
+    add(
+        "--parameter",
+        metavar="KEY=VALUE",
+        type=option,
+        action="append",
+        default=[],
+        help="such as df=3; repeatable",
+    )
+    add(
+        "--blocks",
+        action="store_true",
+        help="find the number of blocks, each with --shares values a group (default: one)",
+    )
+    add("--resolution", metavar="X", type=float, help="round observations to multiples of this")
+    parser.add_argument("--power", metavar="P", type=float, default=0.8, help="the target (default: 0.8)")
+    parser.add_argument("--alpha", metavar="A", type=float, default=0.05, help="the level (default: 0.05)")
+    parser.add_argument(
+        "--simulations", metavar="N", type=count, help="draws at each size tried (default: 10000)"
+    )
+    parser.add_argument(
+        "--max-total", metavar="N", type=count, help="the largest total to try (default: 20000)"
+    )
+    add_statistic(parser, "INDEX", "the peak group, counting from 0")
+    add_calibration(parser, None)
+    add_output(parser)
+
+
+def add_reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paper", nargs="?", metavar="PAPER", help=f"one of {', '.join(PAPERS)} (default: all)"
+    )
+    parser.add_argument("--summary", action="store_true", help="print only the summary, and not every cell")
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="(default: 0)")
+    add_output(parser, output="a row per cell")
