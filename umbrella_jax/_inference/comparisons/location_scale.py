@@ -7,7 +7,7 @@ import math
 
 import jax
 import numpy as np
-from scipy.stats import studentized_range
+import scipy
 
 from umbrella_jax._core.arrangement import margins_of_ties
 from umbrella_jax._statistics import LocationScale
@@ -64,4 +64,4 @@ class PooledScores:
 @functools.lru_cache(maxsize=64)
 def range_critical_value(n_groups: int, confidence_level: float) -> float:
     """Q of eq. 2.24: the upper beta = 1 - sqrt(1 - alpha) point of the range of k standard normals."""
-    return float(studentized_range.ppf(math.sqrt(confidence_level), n_groups, math.inf))
+    return float(scipy.stats.studentized_range.ppf(math.sqrt(confidence_level), n_groups, math.inf))

@@ -14,12 +14,14 @@ import numpy as np
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Arrangement, arrange_rows
-from umbrella_jax._core.checks import METHODS, Method
+from umbrella_jax._core.checks import Method
 from umbrella_jax._core.walk import walk_on_host
+from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference.nulls.choice import check_method
 from umbrella_jax._inference.pvalues.dispatch import find_pvalues
 from umbrella_jax._inference.pvalues.monte_carlo import Schedule
 from umbrella_jax._inference.pvalues.observed import observe
+from umbrella_jax._inference.pvalues.results import METHODS_USED
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.blocks import Summed, in_blocks
 from umbrella_jax._statistics.blocks.summands import LargestZSummand
@@ -41,8 +43,24 @@ def run_step(statistic: Statistic, groups: Codes, method: Method, resampling: Re
     check_method(method, statistic, len(arrangement.labels))
     observed = observe(statistic, arrangement, "greater")
     found = find_pvalues(statistic, observed, method, Schedule(resampling.n_resamples, resampling.seed))
-    tail = Tail(float(found.pvalue[0]), float(found.error[0]), METHODS[found.method[0]])
+    tail = Tail(float(found.pvalue[0]), float(found.error[0]), METHODS_USED[found.method[0]])
     return Step(float(observed.score[0, 0]), tail)
+
+
+def run_steps(
+    statistic: Statistic,
+    groups: Codes,
+    method: Method,
+    resampling: Resampling,
+    progress: Progress | None = None,
+) -> list[Step]:
+    """Test that the first two groups are equal, then the first three, and so on."""
+    progress, steps = progress or Progress(False, ""), []
+    progress.expect(len(groups) - 1)
+    for top in range(1, len(groups)):
+        steps.append(run_step(statistic, groups[: top + 1], method, resampling))
+        progress.advance(1)
+    return steps
 
 
 def stepped_down(tails: Iterable[Tail]) -> list[Tail]:
@@ -62,10 +80,26 @@ def zscores(statistic: LargestZ, groups: Codes) -> Float[np.ndarray, " compariso
     return np.asarray(scores)[:, 0]
 
 
+def holm_adjusted(
+    pvalues: Float[np.ndarray, " test"], errors: Float[np.ndarray, " test"] | float = 0.0
+) -> tuple[Float[np.ndarray, " test"], Float[np.ndarray, " test"]]:
+    """Holm's adjusted p-values and their standard errors.
+
+    Each step refers the smallest remaining p-value to Bonferroni's bound.
+    """
+    errors = np.broadcast_to(errors, pvalues.shape)
+    order, steps = np.lexsort((errors, pvalues)), np.arange(len(pvalues))
+    bounds, bound_errors = ((len(steps) - steps) * each[order] for each in (pvalues, errors))
+    largest = np.maximum.accumulate(bounds)
+    leading_step = np.maximum.accumulate(np.where(bounds == largest, steps, 0))
+    places = np.argsort(order)
+    return largest.clip(max=1)[places], np.where(largest < 1, bound_errors[leading_step], 0)[places]
+
+
 def holm(tails: Sequence[Tail]) -> list[Tail]:
-    """Each step refers the smallest remaining p-value to Bonferroni's bound."""
-    order = sorted(range(len(tails)), key=tails.__getitem__)
-    return _in_place(order, stepped_down(tails[i].times(len(order) - done) for done, i in enumerate(order)))
+    """`holm_adjusted` for tails, each of which keeps its method."""
+    adjusted = holm_adjusted(np.array([t.pvalue for t in tails]), np.array([t.error for t in tails]))
+    return [Tail(float(p), float(error), tail.method) for p, error, tail in zip(*adjusted, tails)]
 
 
 def max_t(
@@ -76,6 +110,7 @@ def max_t(
     resampling: Resampling,
     *,
     two_sided: bool,
+    progress: Progress | None = None,
 ) -> list[Tail]:
     """Each step refers the largest remaining score to the null of the largest among the remaining pairs."""
     order = np.argsort(-(np.abs(scores) if two_sided else scores), kind="stable").tolist()

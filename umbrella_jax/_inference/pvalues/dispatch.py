@@ -68,7 +68,7 @@ def find_pvalues(
     """
     if isinstance(unblocked(statistic), Downturn):
         return downturn_pvalues(statistic, observed)
-    results = OneSidedResults.of_constant_data(observed, method)
+    results = OneSidedResults.of_constant_data(statistic, observed, method)
     pending = ~observed.constant
     too_large = observed.packed.sizes.sum(axis=1) > MAX_RESAMPLED_OBSERVATIONS
     by_limit = pending & ((method == "asymptotic") | ((method == "auto") & (observed.large | too_large)))

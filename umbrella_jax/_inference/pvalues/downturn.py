@@ -13,7 +13,10 @@ from .results import OneSidedResults
 
 def downturn_pvalues(statistic: Statistic, observed: Observed) -> OneSidedResults:
     """The observed scores are on the scale of untied data, so their null depends on the sizes alone."""
-    results, varying = OneSidedResults.of_constant_data(observed, "auto"), np.flatnonzero(~observed.constant)
+    results, varying = (
+        OneSidedResults.of_constant_data(statistic, observed, "auto"),
+        np.flatnonzero(~observed.constant),
+    )
     packed = observed.packed[varying]
     cells = packed.sizes[:, None] if packed.cells is None else packed.cells
     distinct, cells_of = np.unique(cells.astype(np.int64), axis=0, return_inverse=True)

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from umbrella_jax._core.arrays import Array, ArrayOrNumber
-from umbrella_jax._core.checks import METHODS
+from umbrella_jax._core.checks import METHODS, Method
+from umbrella_jax._statistics import MaxOf, Statistic
 
 from .observed import Observed
+
+# How a p-value was found: by a method that can be asked for, or by one that only "auto" takes.
+MethodUsed: TypeAlias = Method | Literal["saddlepoint", "bound"]
+METHODS_USED: tuple[MethodUsed, ...] = (*METHODS, "saddlepoint", "bound")
 
 
 @dataclass(frozen=True)
@@ -19,27 +25,30 @@ class OneSidedResults:
 
     pvalue: Float[np.ndarray, " data_set"]
     error: Float[np.ndarray, " data_set"]
-    method: Int[np.ndarray, " data_set"]  # index into METHODS
+    method: Int[np.ndarray, " data_set"]  # index into METHODS_USED
     n_resamples: Int[np.ndarray, " data_set"]
     is_bound: Bool[np.ndarray, " data_set"]  # resampling stopped once the p-value was surely small enough
     member_pvalues: Float[np.ndarray, "member data_set"]  # each on its own
+    statistic: Float[np.ndarray, "member data_set"]  # as reported: for a `MaxOf`, the members' p-values
 
     @classmethod
-    def of_constant_data(cls, observed: Observed, method: str) -> OneSidedResults:
-        n, code = len(observed), METHODS.index("exact" if method == "auto" else method)
+    def of_constant_data(cls, statistic: Statistic, observed: Observed, method: str) -> OneSidedResults:
+        n, code = len(observed), METHODS_USED.index("exact" if method == "auto" else method)
+        member_pvalues = np.ones_like(observed.score)
         return cls(
             pvalue=np.ones(n),
             error=np.zeros(n),
             method=np.full(n, code, np.int8),
             n_resamples=np.zeros(n, int),
             is_bound=np.zeros(n, bool),
-            member_pvalues=np.ones_like(observed.score),
+            member_pvalues=member_pvalues,
+            statistic=member_pvalues if isinstance(statistic, MaxOf) else observed.statistic,
         )
 
     def record(self, index: np.ndarray, method: str, pvalue: Array, error: ArrayOrNumber = 0.0) -> None:
         # A probability below the range of float64 is still not zero.
         self.pvalue[index] = self.member_pvalues[:, index] = np.clip(pvalue, np.finfo(np.float64).tiny, 1)
-        self.error[index], self.method[index] = error, METHODS.index(method)
+        self.error[index], self.method[index] = error, METHODS_USED.index(method)
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class CombinedResults:
 
 
 def combine(
-    observed: Observed, results: OneSidedResults, n_sides: int, *, is_max_of: bool
+    observed: Observed, results: OneSidedResults, n_sides: int, *, is_max_of: bool = False
 ) -> CombinedResults:
     """`observed` holds all data sets in the first direction and then all in the second.
 
@@ -76,7 +85,7 @@ def combine(
         side=side,
         entry=entry,
         leader=leader,
-        statistic=(results.member_pvalues if is_max_of else observed.statistic)[leader, entry],
+        statistic=results.statistic[leader, entry],
         peaks=observed.peaks[leader, :, entry].T,
         is_valley=observed.is_valley[leader, entry],
     )
