@@ -27,24 +27,28 @@ from umbrella_jax._core.checks import (
     check_seed,
     warn,
 )
-from umbrella_jax._core.output import Json, TableReport, frozen, jsonable, text_table
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._inference.comparisons.codes import Codes
 from umbrella_jax._inference.comparisons.reach import n_doses_beyond_reach
-from umbrella_jax._inference.comparisons.reporting import (
-    as_further_sentence,
-    groups_in_words,
-    headed_lines,
-    p_equals,
-    pvalue_in_words,
-    within_blocks,
-)
 from umbrella_jax._inference.comparisons.rises import rise_and_fall
 from umbrella_jax._inference.comparisons.step_down import run_step, stepped_down, zscores
 from umbrella_jax._inference.comparisons.subset_sums import Resampling, Tail
 from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._output import (
+    Json,
+    TableReport,
+    as_further_sentence,
+    frozen,
+    groups_in_words,
+    headed_lines,
+    jsonable,
+    p_equals,
+    pvalue_in_words,
+    text_table,
+    within_blocks,
+)
 from umbrella_jax._statistics import Jonckheere, Statistic
 from umbrella_jax._statistics.blocks import blocks_in_words
 from umbrella_jax._statistics.largest_z import EachAgainstEarlier, TopGroupsAgainstFirst

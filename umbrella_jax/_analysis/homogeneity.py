@@ -28,17 +28,10 @@ from umbrella_jax._core.checks import (
     check_seed,
     warn_of_strict_count,
 )
-from umbrella_jax._core.output import Json, Report, jsonable
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._inference.comparisons.reporting import (
-    groups_in_words,
-    headed_lines,
-    p_equals,
-    pvalue_in_words,
-)
 from umbrella_jax._inference.nulls.choice import check_method
 from umbrella_jax._inference.nulls.exact import AUTO_SECONDS
 from umbrella_jax._inference.nulls.table import at_most
@@ -47,6 +40,15 @@ from umbrella_jax._inference.pvalues.far_tails import refine_far_tails
 from umbrella_jax._inference.pvalues.monte_carlo import Schedule
 from umbrella_jax._inference.pvalues.observed import Observed, directions, observe
 from umbrella_jax._inference.pvalues.results import combine
+from umbrella_jax._output import (
+    Json,
+    Report,
+    groups_in_words,
+    headed_lines,
+    jsonable,
+    p_equals,
+    pvalue_in_words,
+)
 from umbrella_jax._statistics import ChenWolfe, MaxOf, Statistic
 from umbrella_jax._statistics.blocks import blocks_in_words, in_blocks, reported_moments
 from umbrella_jax._statistics.custom import PaddedFunction, as_statistic

@@ -12,11 +12,11 @@ from jaxtyping import Float, Shaped
 from umbrella_jax._core.arrays import cumulative_edges
 from umbrella_jax._core.checks import Direction, Label, check_choice
 from umbrella_jax._core.numbers import sortable
-from umbrella_jax._core.output import Json, TableReport, frozen, jsonable, printable
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Counts
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import ColumnName, Data, Groups, Order
+from umbrella_jax._output import Json, TableReport, frozen, jsonable, printable
 from umbrella_jax._statistics import Zhang
 from umbrella_jax._statistics.isotonic import umbrella_fit
 

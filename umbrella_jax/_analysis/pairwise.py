@@ -28,28 +28,33 @@ from umbrella_jax._core.checks import (
     check_seed,
     label_index,
 )
-from umbrella_jax._core.output import Json, TableReport, frozen, jsonable, printable, text_table
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import Samples, as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._inference.comparisons.codes import Codes, split_by_group
-from umbrella_jax._inference.comparisons.letters import letter_display
 from umbrella_jax._inference.comparisons.location_scale import PooledScores, range_critical_value
 from umbrella_jax._inference.comparisons.reach import pairs_beyond_reach
-from umbrella_jax._inference.comparisons.reporting import (
-    as_further_sentence,
-    groups_in_words,
-    headed_lines,
-    p_equals,
-    percent,
-    pvalue_in_words,
-    within_blocks,
-)
 from umbrella_jax._inference.comparisons.shifts import Blocked, shift_with_bounds
 from umbrella_jax._inference.comparisons.step_down import holm, max_t, zscores
 from umbrella_jax._inference.comparisons.subset_sums import SMALLEST_PVALUE, Resampling, Tail
 from umbrella_jax._inference.comparisons.two_samples import Pair, TwoSamples, dunn_zscores
 from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._output import (
+    Json,
+    TableReport,
+    as_further_sentence,
+    frozen,
+    groups_in_words,
+    headed_lines,
+    jsonable,
+    letter_display,
+    p_equals,
+    percent,
+    printable,
+    pvalue_in_words,
+    text_table,
+    within_blocks,
+)
 from umbrella_jax._statistics import LocationScale
 from umbrella_jax._statistics.blocks import blocks_in_words
 from umbrella_jax._statistics.largest_z import PairsOfGroups

@@ -22,22 +22,24 @@ from umbrella_jax._core.checks import (
     check_probability,
     check_seed,
 )
-from umbrella_jax._core.output import Json, Report, jsonable
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._inference.comparisons.codes import Codes
-from umbrella_jax._inference.comparisons.reporting import (
+from umbrella_jax._inference.comparisons.rises import peak_tests, rise_and_fall
+from umbrella_jax._inference.comparisons.subset_sums import Resampling, Tail
+from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._output import (
+    Json,
+    Report,
     groups_in_words,
     headed_lines,
+    jsonable,
     p_equals,
     percent,
     pvalue_in_words,
     within_blocks,
 )
-from umbrella_jax._inference.comparisons.rises import peak_tests, rise_and_fall
-from umbrella_jax._inference.comparisons.subset_sums import Resampling, Tail
-from umbrella_jax._inference.nulls.table import at_most
 from umbrella_jax._statistics.blocks import blocks_in_words
 
 _EXTREMES = {"greater": "peak", "less": "trough", "two-sided": "turning point"}

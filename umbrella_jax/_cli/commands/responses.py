@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from umbrella_jax._cli.file_options import read_options
 from umbrella_jax._cli.output import check_destinations, emit, note
 from umbrella_jax._core.checks import check_probability
-from umbrella_jax._core.output import Json, TableReport, printable
+from umbrella_jax._output import Json, TableReport, printable
 from umbrella_jax._statistics import Statistic
 
 from .arguments import blocking, checked_order, chosen_statistic, given, note_second_control
