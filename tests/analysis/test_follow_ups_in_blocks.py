@@ -10,8 +10,8 @@ from scipy import stats
 
 import umbrella_jax as uj
 from benchmarks.follow_ups import DRAWS, LITTERS, in_blocks, most_errors
+from umbrella_jax._analysis.shifts import Blocked, shift_with_bounds
 from umbrella_jax._inference.comparisons import strata
-from umbrella_jax._inference.comparisons.shifts import Blocked, shift_with_bounds
 
 # [block][group]: ties, unequal and empty cells, and a block with one group.
 TIED = [[[0, 1], [1], [3, 1]], [[51], [52, 53], [52]], [[], [-7], [-6]], [[9, 8], [], []]]

@@ -13,7 +13,7 @@ from scipy import stats
 
 import umbrella_jax as uj
 from benchmarks.follow_ups import PAIRS, most_errors, pair_rates
-from umbrella_jax._inference.comparisons.shifts import shift_with_bounds
+from umbrella_jax._analysis.shifts import shift_with_bounds
 from umbrella_jax._inference.comparisons.subset_sums import Resampling, upper_tail
 
 SCORES = {

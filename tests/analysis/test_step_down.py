@@ -10,7 +10,7 @@ from oracles import regroupings, share_at_least
 from scipy import stats
 
 import umbrella_jax as uj
-from umbrella_jax._inference.comparisons.letters import letter_display
+from umbrella_jax._output import letter_display
 
 PROCEDURES = ("chen", "jonckheere", "shirley")
 TIED = [np.array(group) for group in ([0, 1, 1], [1, 3], [3, 4])]

@@ -30,12 +30,17 @@ from umbrella_jax._core.checks import (
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
-from umbrella_jax._inference.comparisons.codes import Codes
+from umbrella_jax._inference import (
+    Codes,
+    Resampling,
+    Tail,
+    at_most,
+    rise_and_fall,
+    run_step,
+    stepped_down,
+    zscores,
+)
 from umbrella_jax._inference.comparisons.reach import n_doses_beyond_reach
-from umbrella_jax._inference.comparisons.rises import rise_and_fall
-from umbrella_jax._inference.comparisons.step_down import run_step, stepped_down, zscores
-from umbrella_jax._inference.comparisons.subset_sums import Resampling, Tail
-from umbrella_jax._inference.nulls.table import at_most
 from umbrella_jax._output import (
     Json,
     TableReport,

@@ -13,7 +13,6 @@ from jaxtyping import Float
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.checks import (
     ALTERNATIVES,
-    METHODS,
     Alternative,
     BlockWeights,
     Direction,
@@ -32,14 +31,20 @@ from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._inference.nulls.choice import check_method
-from umbrella_jax._inference.nulls.exact import AUTO_SECONDS
-from umbrella_jax._inference.nulls.table import at_most
-from umbrella_jax._inference.pvalues.dispatch import find_pvalues
-from umbrella_jax._inference.pvalues.far_tails import refine_far_tails
-from umbrella_jax._inference.pvalues.monte_carlo import Schedule
-from umbrella_jax._inference.pvalues.observed import Observed, directions, observe
-from umbrella_jax._inference.pvalues.results import combine
+from umbrella_jax._inference import (
+    AUTO_SECONDS,
+    METHODS_USED,
+    MethodUsed,
+    Observed,
+    Schedule,
+    at_most,
+    check_method,
+    combine,
+    directions,
+    find_pvalues,
+    observe,
+    refine_far_tails,
+)
 from umbrella_jax._output import (
     Json,
     Report,
@@ -90,7 +95,7 @@ class HomogeneityResult(Report):
     labels: tuple[Label, ...]
     sizes: tuple[int, ...]
     n_missing: int
-    method: Method
+    method: MethodUsed
     statistic: float = math.nan
     pvalue: float = math.nan
     pvalue_error: float = math.nan
@@ -285,7 +290,7 @@ def homogeneity_test(
         is_split = np.zeros(len(observed), dtype=bool)
         if far_tail:
             is_split = refine_far_tails(resolved, observed, results, seed, progress=progress)
-    combined = combine(observed, results, len(sides), is_max_of=isinstance(test, MaxOf))
+    combined = combine(observed, results, len(sides))
     entry, leader = combined.entry[0], combined.leader[0]
     direction: Direction = "less" if combined.is_valley[0] else "greater"
     peaks = tuple(samples.labels[g] for g in np.flatnonzero(combined.peaks))
@@ -302,7 +307,7 @@ def homogeneity_test(
         particulars["df"] = int(observed.df[0, entry])
     return dataclasses.replace(
         undecided,
-        method=METHODS[results.method[entry]],
+        method=METHODS_USED[results.method[entry]],
         statistic=float(combined.statistic[0]),
         pvalue=float(combined.pvalue[0]),
         pvalue_error=float(combined.error[0]),

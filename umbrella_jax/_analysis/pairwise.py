@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
+from umbrella_jax._analysis.shifts import Blocked, shift_with_bounds
 from umbrella_jax._core.checks import (
     ALTERNATIVES,
     BLOCK_WEIGHTS,
@@ -31,14 +32,23 @@ from umbrella_jax._core.checks import (
 from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import Samples, as_samples
 from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
-from umbrella_jax._inference.comparisons.codes import Codes, split_by_group
-from umbrella_jax._inference.comparisons.location_scale import PooledScores, range_critical_value
+from umbrella_jax._inference import (
+    SMALLEST_PVALUE,
+    Codes,
+    Pair,
+    PooledScores,
+    Resampling,
+    Tail,
+    TwoSamples,
+    at_most,
+    dunn_zscores,
+    holm,
+    max_t,
+    range_critical_value,
+    split_by_group,
+    zscores,
+)
 from umbrella_jax._inference.comparisons.reach import pairs_beyond_reach
-from umbrella_jax._inference.comparisons.shifts import Blocked, shift_with_bounds
-from umbrella_jax._inference.comparisons.step_down import holm, max_t, zscores
-from umbrella_jax._inference.comparisons.subset_sums import SMALLEST_PVALUE, Resampling, Tail
-from umbrella_jax._inference.comparisons.two_samples import Pair, TwoSamples, dunn_zscores
-from umbrella_jax._inference.nulls.table import at_most
 from umbrella_jax._output import (
     Json,
     TableReport,
