@@ -14,7 +14,7 @@ Cells = tuple[tuple[float, ...], ...]
 
 def lists_blocks(sizes: object) -> bool:
     if isinstance(sizes, list | tuple):
-        return any(isinstance(row, list | tuple | range) or np.ndim(row) for row in sizes)
+        return any(isinstance(row, (list, tuple, range)) or getattr(row, "ndim", 0) for row in sizes)
     return getattr(sizes, "ndim", 0) > 1
 
 

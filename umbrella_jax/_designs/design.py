@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, is_traced
@@ -21,6 +21,8 @@ from umbrella_jax._core.checks import (
     check_group_count,
     check_integer,
     check_positive,
+    check_sizes,
+    check_total,
     plain,
 )
 from umbrella_jax._core.public import public
@@ -28,13 +30,14 @@ from umbrella_jax._core.public import public
 from .cells import Cells, check_cells, lists_blocks
 from .distributions import Distribution, DistributionLike, PerGroup, as_distribution
 from .distributions.record import Record, brief
-from .sampling import sample
+from .sampling import Groups, sample
 from .ties import DiscreteGroup, warn_if_shift_breaks_ties
 
 # What a caller may give: one number for all groups, or one for each.
 Numbers: TypeAlias = ArrayOrNumber | Sequence[ArrayOrNumber]
 # What a design holds: a tuple of Python numbers, or an array once JAX has traced or mapped over it.
 GroupNumbers: TypeAlias = Any
+_LARGEST_INTEGER = 2**63
 
 
 @public
@@ -101,7 +104,7 @@ class Design(Record):
         block_weights: BlockWeights = "van-elteren",
     ) -> None:
         for name, value in (("resolution", resolution), ("blocks", blocks)):
-            if is_traced(value):
+            if value is not None and is_traced(value):
                 raise TypeError(f"`{name}` is traced, but must be a concrete number.")
         check_choice("block_weights", block_weights, BLOCK_WEIGHTS)
         blocks = None if blocks is None else check_integer("blocks", blocks, most=MAX_OBSERVATIONS)
@@ -114,7 +117,7 @@ class Design(Record):
         numbers = {name: _check_numbers(name, value) for name, value in given.items()}
         errors = as_distribution(distribution)
         n_groups = _count_groups(numbers, errors)
-        is_shared = not errors.traced and len(set(errors.members)) == 1
+        is_shared = len(errors.members) == 1 or (not errors.traced and len(set(errors.members)) == 1)
         vars(self).update(
             {name: _per_group(value, n_groups) for name, value in numbers.items()},
             distribution=errors.members[0] if is_shared else errors,
@@ -145,7 +148,7 @@ class Design(Record):
 
     @property
     def n_groups(self) -> int:
-        return np.shape(self.locations)[-1]
+        return len(self.locations) if isinstance(self.locations, tuple) else np.shape(self.locations)[-1]
 
     @property
     def distributions(self) -> tuple[Distribution, ...]:
@@ -182,8 +185,15 @@ class Design(Record):
         >>> Design((2, 3), (0, 1)).sample(jax.random.key(0)).shape
         (2, 3)
         """
+        if is_traced(self.sizes):
+            raise TypeError(
+                "The sizes are traced, but set the shape of a sample. Close over the design, and `replace` "
+                "its locations, scales or distribution with traced ones."
+            )
+        groups = Groups(self.locations, self.scales, self.distributions, self.resolution)
         with xla.standard_jax():
-            return sample(self, key)
+            values = sample(groups, whole_cells(self), key)
+            return values[0] if self.blocks is None else values
 
     def _children(self) -> list[object]:
         # One float leaf per vector, so that `jax.grad` accepts a design with whole sizes.
@@ -204,6 +214,17 @@ class Design(Record):
         if self.block_weights != Design.block_weights:
             shown.append(f"block_weights={self.block_weights!r}")
         return f"Design({', '.join(shown)})"
+
+
+def whole_cells(design: Design) -> Int[np.ndarray, "block group"]:
+    """The design's cells, checked for simulation. Without blocks there is one row."""
+    if design.blocks is None:
+        return np.array([check_sizes(design.sizes)])
+    cells = np.array(design.cells, dtype=np.float64)
+    if (fractions := cells[cells % 1 != 0]).size:
+        raise ValueError(f"Simulation needs whole numbers in `sizes`, not {fractions[0]:g}.")
+    check_total(int(cells.sum()))
+    return cells.astype(np.int64)
 
 
 def without_effect(design: Design) -> Design:
@@ -234,6 +255,11 @@ def check_design(design: object) -> Design:
 
 def _check_numbers(name: str, given: Numbers) -> Numbers:
     """A Python number, a tuple of them, or a traced scalar or vector."""
+    # A grid has thousands of designs, and ordinary numbers need neither NumPy nor JAX.
+    least, is_listed = -_LARGEST_INTEGER if name == "locations" else 0, isinstance(given, list | tuple)
+    entries: tuple[Any, ...] = tuple(given) if is_listed else (given,)  # type: ignore[arg-type]
+    if all(type(entry) in (int, float) and least < entry < _LARGEST_INTEGER for entry in entries):
+        return entries if is_listed else given
     expected = f"`{name}={given!r}` must be a number, or a sequence of one number per group."
     if isinstance(given, str | bytes | Mapping | Set):
         raise TypeError(expected)
@@ -266,7 +292,7 @@ def _totals(cells: GroupNumbers) -> GroupNumbers:
 
 
 def _count_groups(numbers: dict[str, GroupNumbers], distribution: Distribution) -> int:
-    lengths = {name: len(value) for name, value in numbers.items() if np.ndim(value)}
+    lengths = {name: len(x) for name, x in numbers.items() if isinstance(x, tuple) or getattr(x, "ndim", 0)}
     if isinstance(distribution, PerGroup):
         lengths["distribution"] = len(distribution.members)
     if not lengths:
@@ -282,6 +308,6 @@ def _count_groups(numbers: dict[str, GroupNumbers], distribution: Distribution) 
 
 
 def _per_group(value: GroupNumbers, n_groups: int) -> GroupNumbers:
-    if is_traced(value):
-        return jnp.broadcast_to(value, (n_groups,))
-    return value if isinstance(value, tuple) else (value,) * n_groups
+    if isinstance(value, int | float):
+        return (value,) * n_groups
+    return value if isinstance(value, tuple) else jnp.broadcast_to(value, (n_groups,))

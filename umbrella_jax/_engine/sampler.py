@@ -18,9 +18,8 @@ from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins, margins_of_cells
 from umbrella_jax._core.arrays import Array, namespace
 from umbrella_jax._core.memory import Memory
-from umbrella_jax._designs.design import Design
+from umbrella_jax._designs.design import Design, whole_cells
 from umbrella_jax._designs.distributions import Distribution
-from umbrella_jax._designs.sampling import whole_cells
 from umbrella_jax._designs.ties import rank_outcomes
 
 from .keys import coarse_keys, fine_keys, label_bits

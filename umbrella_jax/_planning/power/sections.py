@@ -6,13 +6,14 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from umbrella_jax._core.checks import warn
+from umbrella_jax._core.memory import Memory
 from umbrella_jax._designs.design import Design, without_effect
 from umbrella_jax._engine.batches import batch_lanes, padded_rows, wide_draw_lanes
 from umbrella_jax._engine.blocks import lanes_for_blocks
@@ -77,23 +78,28 @@ def plan_sections(
 ) -> list[Section]:
     """For all cells but those skipped, which are given as (design, test)."""
     populations = [Population.of(design) for design in study.designs]
-    for design, population in zip(study.designs, populations):
-        if any(not isinstance(test, Statistic) or test.uses_values for test in study.tests):
+    if any(not isinstance(test, Statistic) or test.uses_values for test in study.tests):
+        for design, population in zip(study.designs, populations):
             _check_digits(design, population)
     families = list(_families(study, populations, skipped))
     # The kernels for the draws compile while the nulls are found.
-    with meanwhile(
-        chore
-        for family in _one_of_each_kernel(study, families)
-        for chore in family.simulator.compilations(study.planned_draws)
-    ):
+    with meanwhile(_compilations(study, families)):
         sections = [_family_section(study, family, populations, remember, progress) for family in families]
     return [*sections, *_function_sections(study, populations, remember)]
 
 
-def _one_of_each_kernel(study: Study, families: list[_Family]) -> Iterable[_Family]:
-    """Families that differ in their errors alone run the same kernels."""
-    return {(study.shapes[f.designs[0]], *f.tests, f.is_audited): f for f in families}.values()
+_compiled_before = Memory[bool](1024)
+
+
+def _compilations(study: Study, families: list[_Family]) -> Iterator[Callable[[], object]]:
+    """Of the kernels that this process may lack. One that is missed compiles at its first call."""
+    for family in families:
+        first = family.designs[0]
+        # Families that differ in their errors alone run the same kernels.
+        settings = study.alternative, study.planned_draws, has_ties(study.designs[first]), family.is_audited
+        if not _compiled_before.get(key := hash((study.shapes[first], *family.statistics, settings))):
+            _compiled_before.keep(key, True)
+            yield from family.simulator.compilations(study.planned_draws)
 
 
 def _families(
@@ -218,9 +224,8 @@ def _count_family(
         counts.peaks[:, t, : decisions.peaks.shape[1]] = decisions.peaks
         counts.leads[:, t, : decisions.leads.shape[1]] = decisions.leads
         for row, d in enumerate(designs if family.is_audited else []):
-            each = audits.audited_counts(
-                study, d, populations[d], statistic, cutoffs[row][t], part, np.asarray(decisions.grades[row])
-            )
+            grades = np.rint(decisions.grades[row]).clip(-127, 127).astype(np.int8)
+            each = audits.audited_counts(study, d, populations[d], statistic, cutoffs[row][t], part, grades)
             predicted = counts.rejections[row, t, 0] * WHOLE_REJECTION ** np.array([1, 2])
             counts.corrections[row, t] = np.array([each.sum(), (each**2).sum()]) - predicted
             counts.by_fold[row, t] = folded(each, part.start)

@@ -11,8 +11,7 @@ from typing import TypeAlias, TypeVar
 
 from umbrella_jax._core.arrays import is_traced
 from umbrella_jax._core.checks import MAX_RESAMPLED_OBSERVATIONS, Alternative, Direction, Method, check_sizes
-from umbrella_jax._designs.design import Design
-from umbrella_jax._designs.sampling import whole_cells
+from umbrella_jax._designs.design import Design, whole_cells
 from umbrella_jax._engine.batches import padded_rows, snug_rows, stream
 from umbrella_jax._engine.decisions import TestSpec
 from umbrella_jax._engine.devices import is_accelerator
@@ -72,8 +71,10 @@ class Study:
     @functools.cached_property
     def sizes(self) -> list[tuple[int, ...]]:
         """Of each design's groups, over all its blocks."""
+        checked = functools.cache(check_sizes)
         return [
-            check_sizes(d.sizes if d.blocks is None else whole_cells(d).sum(axis=0)) for d in self.designs
+            checked(d.sizes) if d.blocks is None else check_sizes(whole_cells(d).sum(axis=0))
+            for d in self.designs
         ]
 
     @functools.cached_property

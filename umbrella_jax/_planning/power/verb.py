@@ -134,11 +134,9 @@ def _simulate(study: Study, sections: list[Section], checkpoint: Checkpoint, pro
 
     previous = 0
     for milestone in _milestones(study):
-        stretches = [
-            s
-            for section in sections
-            for s in _stretches(study, section, checkpoint.counts, previous, milestone)
-        ]
+        stretches = list(_stretches(study, sections, checkpoint.counts, previous, milestone))
+        # The costliest start first, so that no core is left alone with one at the end.
+        stretches.sort(key=lambda s: -len(s.designs) * len(s.draws) * sum(study.sizes[s.designs[0]]))
         progress.expect(sum(len(stretch.designs) * len(stretch.draws) for stretch in stretches))
         for task, counts in spread(work, _in_turns(stretches)):
             checkpoint.add(task.designs, task.tests, Counts(*counts))
@@ -147,21 +145,27 @@ def _simulate(study: Study, sections: list[Section], checkpoint: Checkpoint, pro
 
 
 def _stretches(
-    study: Study, section: Section, counts: Counts, previous: int, milestone: int
+    study: Study, sections: list[Section], counts: Counts, previous: int, milestone: int
 ) -> Iterator[_Task]:
-    """What a section must still draw to get from one milestone to the next."""
-    own = Counts(*(array[np.ix_(section.designs, section.tests)] for array in counts))
+    """What the sections must still draw to get from one milestone to the next."""
+    if not counts.draws.any():
+        yield from (_Task(section, section.designs, section.tests, range(milestone)) for section in sections)
+        return
     # Precision is judged at milestones only, so that a resumed run stops where an unbroken one does.
-    is_judged = (own.draws == previous) & (previous > 0)
-    goes_on = (is_judged & (own.safe_error > (study.target_error or 0))).any(axis=1, keepdims=True)
-    is_due = (own.draws >= previous) & (own.draws < milestone) & (goes_on | ~is_judged)
-    # A design's tests are at different draws only in a checkpoint of format 1.
-    alike = defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
-    for design, draws, due in zip(section.designs, own.draws, is_due):
-        for done in sorted(set(draws[due].tolist())):
-            alike[done, tuple(np.array(section.tests)[due & (draws == done)].tolist())].append(design)
-    for (done, tests), designs in alike.items():
-        yield _Task(section, designs, list(tests), range(done, milestone))
+    is_judged = (counts.draws == previous) & (previous > 0)
+    is_imprecise = is_judged & (counts.safe_error > (study.target_error or 0))
+    is_behind = (counts.draws >= previous) & (counts.draws < milestone)
+    for section in sections:
+        cells = np.ix_(section.designs, section.tests)
+        is_due = is_behind[cells] & (is_imprecise[cells].any(axis=1, keepdims=True) | ~is_judged[cells])
+        # A design's tests are at different draws only in a checkpoint of format 1.
+        alike = defaultdict[tuple[int, tuple[int, ...]], list[int]](list)
+        for design, draws, due in zip(section.designs, counts.draws[cells].tolist(), is_due.tolist()):
+            for done in sorted(set(itertools.compress(draws, due))):
+                tests = (t for t, own, wanted in zip(section.tests, draws, due) if wanted and own == done)
+                alike[done, tuple(tests)].append(design)
+        for (done, behind), designs in alike.items():
+            yield _Task(section, designs, list(behind), range(done, milestone))
 
 
 def _in_turns(stretches: list[_Task]) -> Iterator[_Task]:
