@@ -75,10 +75,10 @@ def compares_groups(sizes: Float[Array, "group #lane"]) -> Bool[Array, "#lane"]:
     return xla.over("maximum", sizes) < xla.over("add", sizes)
 
 
-def distinct_blocks(margins: Margins) -> Iterator[tuple[Margins, int]]:
+def distinct_blocks(margins: Margins, *, with_values: bool = False) -> Iterator[tuple[Margins, int]]:
     """For one lane: the margins of blocks that a permutation can change, each with how many have them."""
     blocks = split_margins(margins, int(np.diff(margins.block_edges, axis=0).max()))
     informative = np.flatnonzero(compares_groups(blocks.sizes) & ~blocks.constant)
     if len(informative):
-        distinct, kind = PackedMargins.of(blocks)[informative].distinct()
+        distinct, kind = PackedMargins.of(blocks, with_values=with_values)[informative].distinct()
         yield from ((distinct.single(index), count) for index, count in enumerate(np.bincount(kind).tolist()))

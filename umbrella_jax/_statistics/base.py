@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Arrangement, Margins, margins_of_sorted, run_openings
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, Numbers, is_traced, namespace
-from umbrella_jax._core.checks import Label, label_index
+from umbrella_jax._core.checks import BlockWeights, Label, label_index
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Totals, Wanted
 from umbrella_jax._core.walk import Labels, walk, walk_on_host
 
+from .forms import Form, PeakChoice
 from .pure import check_padded, of_padded
 from .selections import Evaluation, Selection, ZScores
 
 # A pytree of arrays whose last axis is the lanes. Each statistic defines its own.
 Constants: TypeAlias = Any
+# The null distribution of a score in large samples. "joint normal" is a selection among several z-scores,
+# "isotonic" is Zhang's, and "given" is a function that the statistic brings along.
+LimitFamily: TypeAlias = Literal["normal", "joint normal", "chi-square", "student", "isotonic", "given"]
+# From `values[k, n_max]` and `sizes[k]` to one number.
+PaddedFunction: TypeAlias = Callable[[jax.Array, jax.Array], ArrayLike]
+# From values x of a statistic and the groups' sizes to P(T >= x), alone or with its numerical error.
+TailFunction: TypeAlias = Callable[[np.ndarray, tuple[int, ...]], np.ndarray | tuple[np.ndarray, np.ndarray]]
 _T = TypeVar("_T", bound=type)
 
 
@@ -104,6 +113,96 @@ class Statistic:
     @property
     def estimates_peak(self) -> bool:
         return False
+
+    @property
+    def peak_choice(self) -> PeakChoice:
+        return "largest z"
+
+    def form(self, sizes: Float[Array, "group *lane"]) -> Form | None:
+        """What it is, as data, or None if it is opaque. The sizes may be shares, and may be traced."""
+        return None
+
+    @property
+    def is_one_sum(self) -> bool:
+        """Whether it is a single sum over the walk, up to a constant and a factor."""
+        return self.limit == "normal"
+
+    @property
+    def is_combination(self) -> bool:
+        """Whether it is the smallest of its `members`' p-values."""
+        return False
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether it is made for data in two or more blocks."""
+        return False
+
+    @property
+    def adds_over_blocks(self) -> bool:
+        """Whether it is blocked, and made from the sums of terms that each block gives on its own."""
+        return False
+
+    @property
+    def block_weights(self) -> BlockWeights:
+        return "equal"
+
+    @property
+    def unblocked(self) -> Statistic:
+        """The statistic of a single block."""
+        return self
+
+    @property
+    def one_sided(self) -> Statistic:
+        """The statistic of a single block, in one direction if this one `looks_both_ways`."""
+        return self
+
+    @property
+    def looks_both_ways(self) -> bool:
+        """Whether it is the larger of `one_sided` on the data and on the negated data."""
+        return False
+
+    @property
+    def user_function(self) -> PaddedFunction | None:
+        """The function of the padded values that it is, if it is one."""
+        return None
+
+    @property
+    def given_tail(self) -> TailFunction | None:
+        return None
+
+    @property
+    def given_critical_value(self) -> float | None:
+        return None
+
+    @property
+    def limit(self) -> LimitFamily | None:
+        return None
+
+    @property
+    def has_exact_variance(self) -> bool:
+        """Whether its z-scores or its quadratic form use the permutation variance, and not a limit's."""
+        return True
+
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        """What is wrong with its limit for such data, as the end of a sentence that starts "The limit"."""
+        return None
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
+        """Of the variables behind a "joint normal" limit, for one lane on the host.
+
+        They are its z-scores. With an estimated peak the preferences for the peaks follow, scaled to
+        order 1. If it looks both ways, all that follows again for the negated data.
+        """
+        raise NotImplementedError
+
+    def null_moments(self, margins: Margins) -> tuple[float, float] | None:
+        """The mean and variance on its own scale, if it `is_one_sum`. For one lane."""
+        return None
+
+    def z_scores_of(self, arrangement: Arrangement) -> Float[np.ndarray, "row lane"]:
+        """All the z-scores of which it is the largest."""
+        constants = self.constants(arrangement.margins)
+        return np.asarray(self.z_scores(walk_on_host(self.tallies(constants), arrangement), constants)[0])
 
     def in_both_directions(self) -> Statistic | None:
         """A statistic of its own for the two-sided test, if it has one."""

@@ -6,13 +6,12 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable, Sequence
-from typing import ClassVar, NamedTuple, Self, TypeAlias
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from umbrella_jax._core import xla
@@ -23,13 +22,8 @@ from umbrella_jax._core.public import public
 from umbrella_jax._core.regrouping import Regrouped
 from umbrella_jax._core.tally import Totals, Wanted
 
-from .base import Evaluation, Statistic, statistic_class
+from .base import Evaluation, LimitFamily, PaddedFunction, Statistic, TailFunction, statistic_class
 from .pure import check_padded
-
-# From `values[k, n_max]` and `sizes[k]` to one number.
-PaddedFunction: TypeAlias = Callable[[jax.Array, jax.Array], ArrayLike]
-# From values x of a statistic and the groups' sizes to P(T >= x), alone or with its numerical error.
-TailFunction: TypeAlias = Callable[[np.ndarray, tuple[int, ...]], np.ndarray | tuple[np.ndarray, np.ndarray]]
 
 _TRACING_ERRORS = jax.errors.JAXTypeError, jax.errors.JAXIndexError, IndexError
 _SHUFFLES = 7
@@ -124,6 +118,22 @@ class CustomStatistic(Statistic):
     @property
     def uses_values(self) -> bool:
         return not self.ranks
+
+    @property
+    def user_function(self) -> PaddedFunction:
+        return self.function
+
+    @property
+    def given_tail(self) -> TailFunction | None:
+        return self.tail
+
+    @property
+    def given_critical_value(self) -> float | None:
+        return self.critical_value
+
+    @property
+    def limit(self) -> LimitFamily | None:
+        return None if self.tail is None else "given"
 
     @property
     def is_concrete(self) -> bool:

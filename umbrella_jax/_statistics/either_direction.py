@@ -6,9 +6,11 @@ last group and a trough at the first.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
@@ -16,12 +18,9 @@ from umbrella_jax._core.arrays import Array, namespace
 from umbrella_jax._core.checks import Alternative
 from umbrella_jax._core.tally import Counts, Step, Tally, Totals, Wanted
 
-from .base import Constants, Evaluation, Statistic, statistic_class
-from .custom import CustomStatistic
-from .goyal_kumar import GoyalKumar
-from .linear import LinearRankStatistic
-from .mack_wolfe import PairCount
+from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
 from .max_of import MaxOf
+from .normal import NormalStatistic
 from .selections import EitherWay, Selection, ZScores, larger_of
 
 
@@ -29,9 +28,9 @@ def for_alternative(statistic: Statistic, alternative: Alternative) -> Statistic
     """What a verb must compute for a resolved statistic. Pass the result to `directions`."""
     if alternative != "two-sided" or not statistic.directional:
         return statistic
-    if not statistic.estimates_peak:
+    if not statistic.estimates_peak and statistic.limit != "joint normal":
         return statistic.in_both_directions() or statistic
-    if any(isinstance(member, CustomStatistic) and member.directional for member in statistic.members):
+    if any(member.user_function is not None and member.directional for member in statistic.members):
         return statistic  # a user's function is not known to give comparable values in the two directions
     if isinstance(statistic, MaxOf):
         return MaxOf.of_members(EitherDirection(m) if m.directional else m for m in statistic.members)
@@ -40,9 +39,7 @@ def for_alternative(statistic: Statistic, alternative: Alternative) -> Statistic
 
 def changes_sign(statistic: Statistic) -> bool:
     """Whether negating the data negates the statistic's tallies and leaves its constants as they are."""
-    if isinstance(statistic, LinearRankStatistic):
-        return statistic.has_odd_scores
-    return isinstance(statistic, PairCount | GoyalKumar)
+    return isinstance(statistic, NormalStatistic) and statistic.changes_sign
 
 
 @dataclass(frozen=True)
@@ -91,13 +88,44 @@ class EitherDirection(Statistic):
     A trough at one end is reported as a peak at the other, so that a trend has one description.
     """
 
-    one_sided: Statistic
+    statistic: Statistic
 
     # It looks both ways itself, so `alternative` has nothing to add.
     directional = False
 
     def __repr__(self) -> str:
         return f"two-sided {self.one_sided}"
+
+    @property
+    def one_sided(self) -> Statistic:
+        return self.statistic
+
+    @property
+    def looks_both_ways(self) -> bool:
+        return True
+
+    @property
+    def uses_values(self) -> bool:
+        return self.statistic.uses_values
+
+    @property
+    def limit(self) -> LimitFamily | None:
+        return "joint normal" if isinstance(self.statistic, NormalStatistic) else None
+
+    @property
+    def has_exact_variance(self) -> bool:
+        return self.statistic.has_exact_variance
+
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        return self.statistic.limit_fault(sizes, tied)
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
+        assert isinstance(self.statistic, NormalStatistic)
+        own = self.statistic.joint_covariance(margins)
+        if changes_sign(self.statistic):
+            return np.block([[own, -own], [-own, own]])
+        across = np.tile(self.statistic.correlation_with_negated(margins), (1 + self.estimates_peak,) * 2)
+        return np.block([[own, across], [across.T, self.statistic.joint_covariance(margins.negated())]])
 
     @property
     def least_size(self) -> int:
@@ -140,7 +168,7 @@ class EitherDirection(Statistic):
         return [*of_data, *self.one_sided.z_scores(*self._of_negated_data(totals, constants))]
 
     def rounding_scale(self, margins: Margins, constants: _BothWays) -> Array:
-        if self.estimates_peak:
+        if not self.one_sided.is_one_sum:
             return self.one_sided.rounding_scale(margins, constants.of_data)
         return margins.total**0.5  # that of a z-score
 

@@ -17,6 +17,7 @@ from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
 from .base import check_length, check_numbers, statistic_class
+from .forms import PairForm, Subsamples, umbrella_pairs, with_lanes
 from .linear import check_pattern, tents
 from .normal import Moments, NormalStatistic
 from .subsamples import at_least, chance_below, gain_in_at_least, projection_variance
@@ -126,6 +127,21 @@ class GoyalKumar(NormalStatistic):
         if self.pattern is not None:
             check_length("pattern", self.pattern, len(labels), len(labels))
         return super().resolved(labels)
+
+    def form(self, sizes: Float[Array, "group *lane"]) -> PairForm:
+        lower, upper = np.indices((len(sizes),) * 2)
+        neighbours = umbrella_pairs(len(sizes), self.candidates(len(sizes))) * (abs(lower - upper) == 1)
+        weights = self.pair_weights(sizes)[:, np.minimum(lower, upper).clip(max=len(sizes) - 2)]
+        return PairForm(weights * with_lanes(neighbours, sizes), Subsamples(self.c, self.d, self.i, self.j))
+
+    @property
+    def has_exact_variance(self) -> bool:
+        return False
+
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        if tied:
+            return "does not allow for ties"
+        return "understates the variance of small groups" if min(sizes) < 10 * (self.c + self.d) else None
 
     def pair_weights(self, sizes: Float[Array, "group *rest"]) -> Float[Array, "peak group-1 ..."]:
         """The weight of each pair of neighbours at each candidate peak. The sizes need not be whole."""

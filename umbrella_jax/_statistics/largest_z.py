@@ -18,8 +18,9 @@ from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, cumulative_edges, namespace, reciprocal_root
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
-from .base import Constants, Evaluation, Statistic, statistic_class
+from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
 from .pair_moments import rank_squares
+from .selections import ZScores
 from .tallies import NetWinsOverEarlier, NetWinsOverLater, net_wins_over_all
 
 
@@ -49,6 +50,16 @@ class LargestZ(Statistic):
     def covariance(self, sizes: Float[np.ndarray, " group"]) -> Float[np.ndarray, "comparison comparison"]:
         """Of the scores, in the limit."""
         raise NotImplementedError
+
+    @property
+    def limit(self) -> LimitFamily:
+        return "joint normal"
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "comparison comparison"]:
+        return self.covariance(np.asarray(margins.sizes[:, 0]))
+
+    def z_scores(self, totals: Totals, constants: Constants) -> ZScores:
+        return [self.scores(totals, constants)]
 
     def by_ties(self, by_sizes: None, margins: Margins) -> Constants:
         return margins.sizes

@@ -19,10 +19,12 @@ from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
 from .base import check_length, check_numbers, statistic_class
+from .forms import PeakChoice, ScoreForm
 from .normal import Moments, NormalStatistic
 from .pair_moments import rank_squares
 from .scores import (
     LOCATION_SCORES,
+    ODD_SCORES,
     ScoreFunction,
     is_concrete_function,
     untied_scores,
@@ -90,10 +92,12 @@ class LinearRankStatistic(NormalStatistic):
     def score_function(self) -> ScoreFunction:
         return wilcoxon
 
+    def form(self, sizes: Float[Array, "group *lane"]) -> ScoreForm:
+        return ScoreForm(self.group_scores(sizes), self.score_function)
+
     @property
-    def has_odd_scores(self) -> bool:
-        """Whether a(1 - u) = -a(u), so that negating the data negates the statistic."""
-        return True
+    def changes_sign(self) -> bool:
+        return self.score_function in ODD_SCORES
 
     def group_scores(self, sizes: Float[Array, "group *lane"]) -> Float[Array, "peak group ..."]:
         """At each candidate peak. The sizes need not be whole."""
@@ -101,7 +105,7 @@ class LinearRankStatistic(NormalStatistic):
 
     def rank_variance(self, margins: Margins) -> Float[Array, "#lane"]:
         """With Wilcoxon's scores, the null variance per unit sum of squares of the centred group scores."""
-        return rank_squares(margins) / (margins.total + 1) ** 2 / (margins.total - 1)
+        return rank_squares(self.standardising(margins)) / (margins.total + 1) ** 2 / (margins.total - 1)
 
     def by_sizes(self, sizes: Array, rows: int) -> _BySizes:
         functions = [] if self.score_function is wilcoxon else [self.score_function]
@@ -142,8 +146,15 @@ class LinearRankStatistic(NormalStatistic):
         rank_variance = self.rank_variance(margins) if self.score_function is wilcoxon else 1
         return np.asarray((scores * margins.sizes[:, 0]) @ scores.T * rank_variance)
 
+    def correlation_with_negated(self, margins: Margins) -> np.ndarray:
+        # The group scores stay, and only the rank scores change.
+        own, negated = (self.constants(each).weights.rank_scores[0] for each in (margins, margins.negated()))
+        scores = np.hstack([own, margins.reversed_rows(negated)])[margins.present[:, 0]]
+        rows = len(self.form(margins.sizes).group_scores)
+        return np.asarray(self.joint_covariance(margins)[:rows, :rows] * np.corrcoef(scores.T)[0, 1])
+
     def centred_group_scores(self, sizes: Array) -> Array:
-        scores = self.group_scores(sizes)
+        scores = self.form(sizes).group_scores
         centred = scores - (scores * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=0)
         # A z-score ignores the scale of a pattern, whose squares might not fit in float32.
         return (
@@ -230,10 +241,6 @@ class LinearRank(_AgainstPattern):
         return (self.score_function,)
 
     @property
-    def has_odd_scores(self) -> bool:
-        return self.scores in ("wilcoxon", "normal", "median")
-
-    @property
     def is_concrete(self) -> bool:
         return super().is_concrete and is_concrete_function(self.score_function)
 
@@ -259,9 +266,6 @@ class HettmanspergerNorton(_AgainstPattern):
     def __post_init__(self) -> None:
         check_flag("tie_correction", self.tie_correction)
         super().__post_init__()
-
-    def rank_variance(self, margins: Margins) -> Array:
-        return super().rank_variance(margins if self.tie_correction else margins.without_ties())
 
 
 @public
@@ -314,15 +318,8 @@ class Brion(LinearRankStatistic):
         return super().rank_variance(margins) if self.variance == "exact" else 0 * margins.total + 1 / 12
 
     @property
-    def has_preference(self) -> bool:
-        return self.peak_rule == "raw"
-
-    def preference(self, totals: Totals, moments: Moments) -> Array | None:
-        return self.deviations(totals, moments) if self.peak_rule == "raw" else None
-
-    def preference_covariances(self, margins: Margins) -> tuple[np.ndarray, np.ndarray] | None:
-        covariance = self.covariance(margins)
-        return (covariance, covariance) if self.peak_rule == "raw" else None
+    def peak_choice(self) -> PeakChoice:
+        return "largest sum" if self.estimates_peak and self.peak_rule == "raw" else "largest z"
 
 
 @functools.lru_cache(maxsize=256)

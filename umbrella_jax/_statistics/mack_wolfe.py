@@ -2,39 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
-from umbrella_jax._core import xla
-from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, namespace, reciprocal_root
+from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import Label, check_flag
 from umbrella_jax._core.public import public
-from umbrella_jax._core.tally import Totals, Wanted
 
 from .base import Statistic, statistic_class
-from .normal import Moments, NormalStatistic
-from .pair_moments import (
-    Umbrella,
-    covariance_between_peaks,
-    mean_and_variance,
-    rank_squares,
-    sign_sums,
-    umbrella,
-)
-from .tallies import NetWinsOverEarlier, NetWinsOverLater, net_wins_over_all
+from .forms import PairForm, PeakChoice
+from .pairs import PairStatistic
 
 
-def up_and_down(
-    rising: Float[Array, "group lane"], falling: Float[Array, "group lane"], peaks: Int[np.ndarray, " peak"]
-) -> Float[Array, "peak lane"]:
-    """The sum of `rising` over the groups up to each peak and of `falling` from it on."""
-    group, peak = np.arange(len(rising))[:, None], peaks[:, None, None]
-    where = namespace(rising).where
-    return xla.over("add", where(group <= peak, rising, 0) + where(group >= peak, falling, 0), axis=1)
-
-
-class PairCount(NormalStatistic):
+class PairCount(PairStatistic):
     """A_p: the number of pairs of observations that agree with an umbrella peaking at p."""
 
     tie_correction: bool
@@ -42,29 +21,8 @@ class PairCount(NormalStatistic):
     def __post_init__(self) -> None:
         check_flag("tie_correction", self.tie_correction)
 
-    def by_sizes(
-        self,
-        sizes: Float[Array, "group #lane"],
-        rows: int,
-    ) -> Umbrella:
-        return umbrella(sizes, self.candidates(len(sizes)))
-
-    def by_ties(self, by_sizes: Umbrella, margins: Margins) -> Moments:
-        sums = sign_sums(self._standardising(margins))
-        return Moments(*mean_and_variance(by_sizes, margins.sizes, sums), margins.sizes)
-
-    def tallies(self, moments: Moments) -> Wanted:
-        return dict.fromkeys([NetWinsOverLater(), NetWinsOverEarlier()])
-
-    def deviations(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"]:
-        earlier = totals[NetWinsOverEarlier()]
-        return up_and_down(earlier, net_wins_over_all(totals) - earlier, self.candidates(len(earlier))) / 2
-
-    def covariance(self, margins: Margins) -> np.ndarray:
-        return covariance_between_peaks(margins.sizes, sign_sums(self._standardising(margins)))
-
-    def _standardising(self, margins: Margins) -> Margins:
-        return margins if self.tie_correction else margins.without_ties()
+    def form(self, sizes: Float[Array, "group *lane"]) -> PairForm:
+        return PairForm.of_umbrellas(sizes, self.candidates(len(sizes)))
 
 
 @public
@@ -89,25 +47,8 @@ class MackWolfe(PairCount):
     tie_correction: bool = True
 
     @property
-    def has_preference(self) -> bool:
-        return True
-
-    def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"]:
-        return net_wins_over_all(totals) * _against_the_rest(moments.sizes)
-
-    def net_win_variances(self, margins: Margins) -> Float[Array, "group #lane"]:
-        """Of each group's net wins over all others."""
-        sizes, total = margins.sizes, margins.total
-        return 4 * sizes * (total - sizes) / total / (total - 1) * rank_squares(self._standardising(margins))
-
-    def preference_covariances(self, margins: Margins) -> tuple[np.ndarray, np.ndarray]:
-        margins = self._standardising(margins)
-        sizes, total = margins.sizes[:, 0], margins.total[0]
-        # Both are sums of group scores times centred ranks, up to a remainder uncorrelated with such sums.
-        preferences = 2 * _against_the_rest(margins.sizes) * (np.eye(len(sizes)) - margins.sizes / total)
-        counts = -2 * umbrella(margins.sizes, self.candidates(len(sizes))).odd[..., 0] / total
-        weighted = preferences * sizes * rank_squares(margins) / (total - 1)
-        return np.asarray(weighted @ preferences.T), np.asarray(weighted @ counts.T)
+    def peak_choice(self) -> PeakChoice:
+        return "against the rest" if self.estimates_peak else "largest z"
 
 
 @public
@@ -138,11 +79,3 @@ class Jonckheere(PairCount):
 
     def known_peak(self, n_groups: int) -> int:
         return n_groups - 1
-
-
-def _against_the_rest(
-    sizes: Float[Array, "group #lane"],
-) -> Array:
-    """What turns a group's net wins over all others into its z-score without ties."""
-    total = sizes.sum(axis=0)
-    return reciprocal_root(sizes * (total - sizes) * (total + 1) / 3)

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from umbrella_jax._core.arrays import Numbers
-from umbrella_jax._core.checks import Label
+from umbrella_jax._core.checks import BlockWeights, Label
 from umbrella_jax._core.public import public
 
 from .base import Statistic, statistic_class
 from .custom import PaddedFunction, as_statistic
-from .downturn import Downturn
 
 
 @public
@@ -31,7 +30,7 @@ class MaxOf(Statistic):
             raise ValueError("`MaxOf` needs at least one statistic, as in `MaxOf(ChenWolfe(), Shan())`.")
         members = (member for statistic in statistics for member in as_statistic(statistic).members)
         object.__setattr__(self, "statistics", tuple(dict.fromkeys(members)))
-        if Downturn() in self.statistics:
+        if not all(member.tests_equal_groups for member in self.statistics):
             raise ValueError(
                 "`Downturn()` tests another null hypothesis than equal groups, so it cannot be a member of "
                 "`MaxOf`. Run it on its own."
@@ -56,6 +55,18 @@ class MaxOf(Statistic):
     @property
     def members(self) -> tuple[Statistic, ...]:
         return self.statistics
+
+    @property
+    def is_combination(self) -> bool:
+        return True
+
+    @property
+    def is_blocked(self) -> bool:
+        return self.statistics[0].is_blocked
+
+    @property
+    def block_weights(self) -> BlockWeights:
+        return self.statistics[0].block_weights
 
     @property
     def directional(self) -> bool:  # type: ignore[override]

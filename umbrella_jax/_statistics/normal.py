@@ -11,7 +11,7 @@ from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, reciprocal_root
 from umbrella_jax._core.tally import Totals
 
-from .base import Constants, Evaluation, Statistic
+from .base import Constants, Evaluation, LimitFamily, Statistic
 from .selections import Largest, Preferred, Selection, ZScores
 
 
@@ -34,6 +34,23 @@ class NormalStatistic(Statistic):
     def estimates_peak(self) -> bool:
         return self.known_peak(2) is None
 
+    @property
+    def has_several_rows(self) -> bool:
+        return self.estimates_peak
+
+    @property
+    def limit(self) -> LimitFamily:
+        return "joint normal" if self.has_several_rows else "normal"
+
+    @property
+    def changes_sign(self) -> bool:
+        """Whether negating the data negates its tallies, and leaves its constants as they are."""
+        return True
+
+    def standardising(self, margins: Margins) -> Margins:
+        """The margins that give its variance."""
+        return margins if getattr(self, "tie_correction", True) else margins.without_ties()
+
     def candidates(self, n_groups: int) -> Int[np.ndarray, " peak"]:
         """The peaks at which the statistic is computed: the known one, or every group."""
         peak = self.known_peak(n_groups)
@@ -43,21 +60,37 @@ class NormalStatistic(Statistic):
         """The statistic minus its mean. It must be linear in the totals, plus a constant."""
         raise NotImplementedError
 
-    @property
-    def has_preference(self) -> bool:
-        return False
-
     def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"] | None:
         """Values whose largest picks the peak, unless the largest z does."""
-        return None
+        return self.deviations(totals, moments) if self.peak_choice == "largest sum" else None
 
-    def covariance(self, margins: Margins) -> Float[np.ndarray, "peak peak"]:
+    def covariance(self, margins: Margins) -> Float[np.ndarray, "row row"]:
         """The null covariance of the deviations, for one lane on the host."""
+        raise NotImplementedError
+
+    def correlation_with_negated(self, margins: Margins) -> Float[np.ndarray, "row row"]:
+        """Of its z-scores with those of the negated data, unless it `changes_sign`."""
         raise NotImplementedError
 
     def preference_covariances(self, margins: Margins) -> tuple[np.ndarray, np.ndarray] | None:
         """The covariances of `preference` with itself and with the deviations, if there is one."""
-        return None
+        return (self.covariance(margins),) * 2 if self.peak_choice == "largest sum" else None
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
+        covariance = self.covariance(margins)
+        scale = reciprocal_root(np.diag(covariance))
+        correlation = covariance * scale * scale[:, None]
+        if (given := self.preference_covariances(margins)) is None:
+            return np.tile(correlation, (1 + self.estimates_peak,) * 2)
+        variance = np.diag(given[0]).max()
+        across = given[1] * scale / np.sqrt(variance)
+        return np.block([[correlation, across.T], [across, given[0] / variance]])
+
+    def null_moments(self, margins: Margins) -> tuple[float, float] | None:
+        if self.has_several_rows:
+            return None
+        mean, variance = self.reported_moments(self.constants(margins))
+        return float(mean[0]), float(variance[0])
 
     def evaluate(self, totals: Totals, moments: Moments) -> Evaluation:
         preference = self.preference(totals, moments) if self.estimates_peak else None
@@ -70,15 +103,13 @@ class NormalStatistic(Statistic):
         moments: Moments,
     ) -> Evaluation:
         z = deviations * reciprocal_root(moments.variance)
-        if not self.estimates_peak:
+        if not self.has_several_rows:
             return Evaluation(z[0] if self.standardised else moments.mean[0] + deviations[0], z[0])
-        if preference is None:
-            return Largest(rows_are_peaks=True)([z], len(z))
-        return Preferred()([z, preference], len(z))
+        return self.selection([z] if preference is None else [z, preference], len(z))
 
     @property
     def selection(self) -> Selection:
-        return Preferred() if self.estimates_peak and self.has_preference else Largest(self.estimates_peak)
+        return Largest(self.estimates_peak) if self.peak_choice == "largest z" else Preferred()
 
     def z_scores(self, totals: Totals, moments: Moments) -> ZScores:
         z = self.deviations(totals, moments) * reciprocal_root(moments.variance)
@@ -86,7 +117,7 @@ class NormalStatistic(Statistic):
         return [z] if preference is None else [z, preference]
 
     def reported_scale(self, moments: Moments) -> tuple[ArrayOrNumber, ArrayOrNumber]:
-        if self.estimates_peak or self.standardised:
+        if self.has_several_rows or self.standardised:
             return 0.0, 1.0
         return moments.mean[0], moments.variance[0] ** 0.5
 
@@ -96,4 +127,4 @@ class NormalStatistic(Statistic):
         return (0 * mean, 1.0 * (variance > 0)) if self.standardised else (mean, variance)
 
     def unit(self, moments: Moments) -> ArrayOrNumber:
-        return 1.0 if self.estimates_peak else self.reported_moments(moments)[1] ** 0.5
+        return 1.0 if self.has_several_rows else self.reported_moments(moments)[1] ** 0.5

@@ -74,33 +74,27 @@ def umbrella(
     return Umbrella((above + below) / 2 - (pairs / total)[:, None], (above - below) / 2, pairs)
 
 
-def mean_and_variance(
-    shape: Umbrella, sizes: Array, sums: PairSums
-) -> tuple[
-    Float[Array, "peak #lane"],
-    Float[Array, "peak #lane"],
-]:
-    return shape.pairs * sums.mean, pair_covariance(shape, shape, shape.pairs, 0, sizes, sums)
+def row_sums(weights: Float[Array, "row lower upper #lane"], sizes: Float[Array, "group #lane"]) -> Umbrella:
+    """For any weights. `umbrella` gives the same for an umbrella's, with less work."""
+    below, above = (weights * sizes[:, None]).sum(axis=1), (weights * sizes).sum(axis=2)
+    pairs = (sizes * below).sum(axis=1)
+    return Umbrella((above + below) / 2 - (pairs / sizes.sum(axis=0))[:, None], (above - below) / 2, pairs)
 
 
-def covariance_between_peaks(
-    sizes: Float[Array, "group 1"], sums: PairSums
-) -> Float[np.ndarray, "group group"]:
-    """For one lane on the host."""
-    peaks, edges = np.arange(len(sizes)), cumulative_edges(sizes)
-    low, high = np.minimum.outer(peaks, peaks), np.maximum.outer(peaks, peaks)
-    squares = cumulative_edges(sizes**2)
-
-    def pairs_among(first: Array | int, last: Array | int) -> Array:
-        return ((edges[last + 1] - edges[first]) ** 2 - (squares[last + 1] - squares[first])) / 2
-
-    # Two umbrellas agree outside their peaks and disagree between them.
-    agreeing = pairs_among(0, low) + pairs_among(high, len(sizes) - 1)
-    shape = umbrella(sizes, peaks)
-    transposed = Umbrella(*(part[:, None] for part in shape))
-    return np.asarray(
-        pair_covariance(transposed, shape, agreeing, pairs_among(low, high), sizes, sums)[..., 0]
-    )
+def weighted_covariance(
+    first: Float[Array, "row lower upper"],
+    second: Float[Array, "column lower upper"],
+    sizes: Float[Array, " group"],
+    sums: PairSums,
+) -> Float[Array, "row column"]:
+    """Between the sums with two stacks of weights, for one lane."""
+    rows, columns = (row_sums(weights[..., None], sizes[:, None]) for weights in (first, second))
+    per_pair = (first * sizes[:, None] * sizes).reshape(len(first), -1)
+    agreeing, opposed = (per_pair @ w.reshape(len(w), -1).T for w in (second, second.swapaxes(1, 2)))
+    rows = Umbrella(*(part[:, None] for part in rows))
+    return pair_covariance(rows, columns, agreeing[..., None], opposed[..., None], sizes[:, None], sums)[
+        ..., 0
+    ]
 
 
 def pair_covariance(

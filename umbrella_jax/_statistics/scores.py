@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, TypeAlias
+from typing import ClassVar, Literal, NamedTuple
 
 import jax.numpy as jnp
 import jax.scipy.special
@@ -19,10 +19,10 @@ from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 from umbrella_jax._core.user_function import UserFunction
 
-from .base import Evaluation, Statistic, statistic_class
+from .base import Evaluation, LimitFamily, Statistic, statistic_class
+from .forms import QuadraticForm, ScoreFunction
 from .selections import Selection, SumOfSquares, ZScores
 
-ScoreFunction: TypeAlias = Callable[[Array], Array]
 # NumPy sums lanes term by term, erring by N eps. Two ties of nearly equal length leave a variance of 1 / N^2.
 _LEAST_VARIANCE = 1e-17
 
@@ -61,6 +61,8 @@ LOCATION_SCORES: dict[str, ScoreFunction] = {
     "median": median,
     "savage": savage,
 }
+# With a(1 - u) = -a(u) once centred, so that negating the data negates them.
+ODD_SCORES = wilcoxon, normal, median
 LOCATION_SCALE_SCORES: dict[str, tuple[ScoreFunction, ...]] = {
     "lepage": (wilcoxon, ansari_bradley),
     "normal": (normal, klotz),
@@ -178,6 +180,13 @@ class ScoreStatistic(Statistic):
     @property
     def score_functions(self) -> tuple[ScoreFunction, ...]:
         raise NotImplementedError
+
+    def form(self, sizes: Array) -> QuadraticForm:
+        return QuadraticForm(self.score_functions)
+
+    @property
+    def limit(self) -> LimitFamily:
+        return "chi-square"
 
     def by_sizes(self, sizes: Array, rows: int) -> list[Array]:
         return untied_scores(self.score_functions, sizes, rows)

@@ -19,13 +19,14 @@ from umbrella_jax._core.blocks import (
     split_margins,
     split_rows,
 )
-from umbrella_jax._core.checks import Label
+from umbrella_jax._core.checks import BlockWeights, Label
 from umbrella_jax._core.tally import Wanted
 from umbrella_jax._core.walk import walk_on_host
-from umbrella_jax._statistics.base import Constants, Evaluation, Statistic, statistic_class
+from umbrella_jax._statistics.base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
 from umbrella_jax._statistics.custom import CustomStatistic
 
-from .summands import Summand
+from .covariance import covariance_over_blocks
+from .summands import LargestZSummand, NormalSummand, Summand
 
 _Tree = TypeVar("_Tree")
 _LEAST_BLOCK_SLOTS = 16
@@ -64,6 +65,33 @@ class Blocked(Statistic):
     def estimates_peak(self) -> bool:
         return self.statistic.estimates_peak
 
+    @property
+    def is_blocked(self) -> bool:
+        return True
+
+    @property
+    def unblocked(self) -> Statistic:
+        return self.statistic
+
+    @property
+    def one_sided(self) -> Statistic:
+        return self.statistic.one_sided
+
+    @property
+    def looks_both_ways(self) -> bool:
+        return self.statistic.looks_both_ways
+
+    @property
+    def tests_equal_groups(self) -> bool:
+        return self.statistic.tests_equal_groups
+
+    @property
+    def has_exact_variance(self) -> bool:
+        return self.statistic.has_exact_variance
+
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        return self.statistic.limit_fault(sizes, tied)
+
     def known_peak(self, n_groups: int) -> int | None:
         return self.statistic.known_peak(n_groups)
 
@@ -99,6 +127,51 @@ class Summed(Blocked):
     @property
     def statistic(self) -> Statistic:  # type: ignore[override]
         return self.summand.statistic
+
+    @property
+    def adds_over_blocks(self) -> bool:
+        return True
+
+    @property
+    def block_weights(self) -> BlockWeights:
+        return self.summand.weights
+
+    @property
+    def limit(self) -> LimitFamily | None:
+        return self.statistic.limit
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
+        return covariance_over_blocks(self.summand, margins)
+
+    def null_moments(self, margins: Margins) -> tuple[float, float] | None:
+        if not self.is_one_sum:
+            return None
+        assert isinstance(self.summand, NormalSummand)
+        mean, variance = self.summand.statistic.reported_moments(self.constants(margins).whole)
+        return float(mean[0]), float(variance[0])
+
+    def z_scores_of(self, arrangement: Arrangement) -> Float[np.ndarray, "row lane"]:
+        assert isinstance(self.summand, LargestZSummand)
+        return np.asarray(
+            self.summand.scores(self.sums_on_host(arrangement, self.constants(arrangement.margins)))
+        )
+
+    def terms_of_block(self, block: Arrangement) -> Float[np.ndarray, "term lane"]:
+        """What arrangements of one block add to the sums."""
+        own = self._of_block(block.margins)
+        return np.asarray(self.summand.terms(walk_on_host(self.summand.tallies(own), block), own))
+
+    def spread_of_block(self, block: Margins) -> float:
+        """If it `is_one_sum`, a block's one term is this times the z-score of that block alone."""
+        return float(np.sqrt(self.summand.null_terms(self._of_block(block)).variance[0, 0]))
+
+    def of_sums(self, sums: Float[np.ndarray, "term lane"], margins: Margins) -> Evaluation:
+        """From the terms of all blocks added up."""
+        return self.summand.evaluate(sums, self.constants(margins).whole)
+
+    def _of_block(self, block: Margins) -> Constants:
+        with jax.enable_x64(True):
+            return self.summand.by_ties(self.summand.by_sizes(block.sizes, len(block.start)), block)
 
     def constants_of_sizes(self, margins: Margins) -> BlockedConstants:
         split = split_margins(margins, self.rows)
@@ -139,7 +212,7 @@ class Summed(Blocked):
         return (margins.total**0.5 + self.rows / 16) * self.summand.unit(constants.whole)
 
     def _check_cells(self, sizes: Float[Array, "group block"]) -> None:
-        least = getattr(self.statistic, "one_sided", self.statistic).least_cell
+        least = self.one_sided.least_cell
         if (compares_groups(sizes) & (sizes.min(axis=0) < least)).any():
             raise ValueError(
                 f"{self.statistic} compares sub-samples of neighbouring groups, so every block needs "
@@ -153,7 +226,11 @@ class Pooled(Blocked):
 
     statistic: CustomStatistic
     rows: int
-    evens_out_ranks: bool  # whether the ranks of every block are stretched to one range
+    weights: BlockWeights  # van Elteren's stretch the ranks of every block to one range
+
+    @property
+    def block_weights(self) -> BlockWeights:
+        return self.weights
 
     def constants_of_sizes(self, margins: Margins) -> BlockedConstants:
         return self.constants(margins)
@@ -164,7 +241,9 @@ class Pooled(Blocked):
         mean_total = np.broadcast_to(margins.total / len(margins.cells), margins.start.shape[1:])
         stretch = (np.tile(mean_total, len(margins.cells)) + 1) / (split.total + 1)
         whole = self.statistic.by_sizes(margins.sizes, len(margins.start))
-        return self._assembled(margins, split, stretch if self.evens_out_ranks else np.ones(1), whole)
+        return self._assembled(
+            margins, split, stretch if self.weights == "van-elteren" else np.ones(1), whole
+        )
 
     def tallies(self, constants: BlockedConstants) -> Wanted:
         return self.statistic.tallies(constants.whole)

@@ -49,7 +49,7 @@ def in_blocks(
     if isinstance(statistic, MaxOf):
         return MaxOf.of_members(in_blocks(member, block_sizes, weights) for member in statistic.members)
     if isinstance(statistic, CustomStatistic):
-        return Pooled(statistic, rows, evens_out_ranks=weights == "van-elteren")
+        return Pooled(statistic, rows, weights)
     return Summed(_summand(statistic, weights), rows)
 
 

@@ -30,8 +30,8 @@ from umbrella_jax._statistics.either_direction import OfNegated, larger_of, mirr
 from umbrella_jax._statistics.goyal_kumar import GoyalKumar
 from umbrella_jax._statistics.largest_z import LargestZ
 from umbrella_jax._statistics.linear import LinearRankStatistic
-from umbrella_jax._statistics.mack_wolfe import MackWolfe
 from umbrella_jax._statistics.normal import Moments, NormalStatistic
+from umbrella_jax._statistics.pairs import PairStatistic
 from umbrella_jax._statistics.scores import (
     ScoreStatistic,
     ScoreSums,
@@ -94,11 +94,11 @@ class NormalSummand(Summand):
 
     @property
     def prefers_by_rank_sums(self) -> bool:
-        return isinstance(self.statistic, MackWolfe) and self.statistic.estimates_peak
+        return self.statistic.peak_choice == "against the rest"
 
     @property
     def prefers_by_deviations(self) -> bool:
-        return getattr(self.statistic, "peak_rule", None) == "raw"
+        return self.statistic.peak_choice == "largest sum"
 
     def by_sizes(self, sizes: Array, rows: int) -> _NormalBlock:
         statistic, total = self.statistic, xla.over("add", sizes)
@@ -120,7 +120,7 @@ class NormalSummand(Summand):
         moments, factor, variance = self.statistic.by_ties(block.own, margins), block.factor, None
         if block.rank_scores is not None:
             factor = factor * _spread(moments.weights.rank_scores[0], block.rank_scores, margins)
-        if isinstance(self.statistic, MackWolfe) and self.prefers_by_rank_sums:
+        if isinstance(self.statistic, PairStatistic) and self.prefers_by_rank_sums:
             variance = factor**2 * self.statistic.net_win_variances(margins)
         return _NormalBlock(moments, factor, None, variance)
 
