@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int, Int8
+from jaxtyping import Bool, Float, Int
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrays import Array, namespace
@@ -83,7 +83,7 @@ class Decisions(NamedTuple):
     by_fold: Int[Array, "... fold"]  # the rejections at the first level, summed over lanes `N_FOLDS` apart
     peaks: Int[Array, "... group"]  # in parts of `WHOLE_DRAW`
     leads: Int[Array, "... member"]  # likewise
-    grades: Int8[Array, "... lane"]  # if the cutoffs have widths: each draw's distance above the cutoff
+    grades: Float[Array, "... lane"]  # if the cutoffs have widths: each draw's distance above the cutoff
 
 
 def decide(
@@ -111,7 +111,7 @@ def decide(
     has_members, nothing = len(columns) > n_directions, xp.zeros(0, np.int32)
     standing = (values[:, None] > cutoffs.quantiles[..., None]).sum(axis=1) if has_members else values
     is_leading = standing == xla.over("maximum", standing)
-    peaks, leads, grades = nothing, nothing, xp.zeros(0, np.int8)
+    peaks, leads, grades = nothing, nothing, xp.zeros(0, np.float32)
     if known_peaks is not None:
         peaks_of = [
             (known if each.chosen is None else each.chosen) & leads
@@ -122,7 +122,7 @@ def decide(
         leads = in_parts(xla.over("maximum", is_leading.reshape(n_directions, -1, len(counted))))
     if cutoffs.widths is not None:
         distance = xla.over("maximum", (values - cutoffs.levels[:, :1]) / cutoffs.widths[:, None])
-        grades = xp.round(GRADES_PER_WIDTH * distance).clip(-127, 127).astype(np.int8)
+        grades = GRADES_PER_WIDTH * distance
     return Decisions(rejections, by_fold, peaks, leads, grades)
 
 

@@ -188,12 +188,9 @@ def _shapes_of_totals(
     wanted: Wanted, sizes: tuple[int, ...], rows: int, n_slots: int
 ) -> Mapping[Tally, tuple[int, ...]]:
     """In the common kernel, without the lanes. The first position of any arrangement shows them."""
-    margins = margins_of_ties(sizes, rows=rows)
+    margins = margins_of_ties(sizes + (0,) * (n_slots - len(sizes)), rows=rows)
     first = Arrangement(
         np.zeros((1, 1), np.int8), margins._replace(start=margins.start[:1], stop=margins.stop[:1])
     )
     totals = walk_on_host({t: None if x is None else x[:, :1] for t, x in wanted.items()}, first)
-    return {
-        tally: (*totals[tally].shape[:-2], n_slots) if tally.is_per_group else totals[tally].shape[:-1]
-        for tally in wanted
-    }
+    return {tally: totals[tally].shape[:-1] for tally in wanted}

@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 from umbrella_jax import __version__
-from umbrella_jax._core.output import Json
+from umbrella_jax._output import Json
 
 if TYPE_CHECKING:
     from jax._src.distributed import State

@@ -36,6 +36,7 @@ class Sequences(NamedTuple):
 
     directions: UInt32[Array, "dimension bit"]
     shifts: UInt32[Array, "dimension fold"]
+    numbers: UInt32[Array, " dimension"]  # so that any choice of rows gives the words of those dimensions
 
     def words(
         self, batch: Batch, rows: int, lanes: int, needed: Int[Array, ""], finish: Callable[[Array], Array]
@@ -70,7 +71,9 @@ class Sequences(NamedTuple):
         directions, number = xla.take_rows(self.directions, dimensions), low >> _FOLD_BITS
         # When a fold has used all the points, it goes through them again under another shift.
         lap = (high << (32 - _FOLD_BITS - _POINT_BITS)) | (number >> _POINT_BITS)
-        points = _mixed(lap * np.uint32(2 * MOST_DIMENSIONS) + dimensions.astype(np.uint32)[:, None])
+        points = _mixed(
+            lap * np.uint32(2 * MOST_DIMENSIONS) + xla.take_rows(self.numbers, dimensions)[:, None]
+        )
         for bit in range(_POINT_BITS):
             points = points ^ (directions[:, bit, None] & -((number >> bit) & 1))
         return points
@@ -83,7 +86,7 @@ def sequences_for(stream: int, n_dimensions: int, room: int) -> Sequences | None
         return None
     shifts = np.zeros((room, N_FOLDS), np.uint32)
     shifts[:n_dimensions] = words_on_host(stream, np.arange(N_FOLDS), n_dimensions)
-    return Sequences(_directions()[:room], shifts)
+    return Sequences(_directions()[:room], shifts, np.arange(room, dtype=np.uint32))
 
 
 @functools.cache

@@ -12,9 +12,9 @@ import numpy as np
 
 from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import warn
-from umbrella_jax._core.output import FilePath, Json, atomic_file, check_writable
 from umbrella_jax._engine.decisions import N_LEVELS, Cutoffs, folded
 from umbrella_jax._engine.hosts import gather, is_first_process
+from umbrella_jax._output import FilePath, Json, atomic_file, check_writable
 
 from .counts import WHOLE_REJECTION, Counts
 from .cutoffs import Calibration
