@@ -27,7 +27,7 @@ FILES = {
     "study.toml": 'sizes = 3\npatterns = [[0, 1, 0]]\ntests = ["chen-wolfe"]\nn_simulations = 100\n',
 }
 COMMANDS = [
-    "test data.csv --locate-peak --pairwise",
+    "test data.csv --locate-peak --pairwise --effective-dose",
     "screen matrix.csv",
     "power study.toml",
     "critical-value --sizes 3,3,3 --peak 1",
@@ -121,6 +121,7 @@ def results():
     with warnings.catch_warnings(action="ignore"):
         return [
             *(verb(GROUPS) for verb in (uj.homogeneity_test, uj.locate_peak, uj.pairwise, uj.isotonic_cdfs)),
+            uj.effective_dose(GROUPS),
             uj.null_distribution(statistic, (3, 3, 3)),
             uj.screen([[1, 2, 5, 6, 3, 4]], groups=[0, 0, 1, 1, 2, 2]),
             uj.power(design, statistic, n_simulations=100),

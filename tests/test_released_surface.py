@@ -1,6 +1,7 @@
 """A program written against a release keeps working: the surface may grow, but not shrink or change."""
 
 import ast
+import functools
 import inspect
 import pickle
 import tomllib
@@ -11,7 +12,12 @@ from conftest import ROOT
 
 import umbrella_jax as uj
 
-RELEASED = tomllib.loads((ROOT / "tests" / "stored" / "surface-0.1.0.toml").read_text(encoding="utf-8"))
+RELEASES = {
+    version: tomllib.loads(
+        (ROOT / "tests" / "stored" / f"surface-{version}.toml").read_text(encoding="utf-8")
+    )
+    for version in ("0.1.0", "0.2.0")
+}
 CLASSES = [name for name in uj.__all__ if isinstance(getattr(uj, name), type)]
 
 
@@ -37,11 +43,21 @@ def breaks(released, current):
     ]
 
 
-def missing(part):
-    current = getattr(surface, part)()
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
+
+
+@functools.cache
+def current_surface(part):
+    return getattr(surface, part)()
+
+
+def missing(release, part):
+    current = current_surface(part)
     lost = {
         key: [name for name in names if name not in current.get(key, ())]
-        for key, names in RELEASED[part].items()
+        for key, names in release[part].items()
     }
     return {key: names for key, names in lost.items() if names}
 
@@ -63,22 +79,22 @@ def test_additions_to_a_signature_pass_and_changes_fail(current, is_break):
     assert bool(breaks("(a, b=1, *, c=2)", current)) == is_break
 
 
-def test_every_released_call_still_fits():
+def test_every_released_call_still_fits(release):
     current = surface.calls()
     found = {
         name: breaks(signature, current[name]) if name in current else ["it is gone"]
-        for name, signature in RELEASED["calls"].items()
+        for name, signature in release["calls"].items()
     }
     assert {name: faults for name, faults in found.items() if faults} == {}
 
 
 @pytest.mark.parametrize("part", ["attributes", "choices", "outputs"])
-def test_no_released_name_is_gone(part):
-    assert missing(part) == {}
+def test_no_released_name_is_gone(release, part):
+    assert missing(release, part) == {}
 
 
-def test_flags_keep_their_defaults_and_no_new_one_is_required():
-    released, current = RELEASED["flags"], surface.flags()
+def test_flags_keep_their_defaults_and_no_new_one_is_required(release):
+    released, current = release["flags"], surface.flags()
     changed = {
         flag: current.get(flag)
         for flag, was in released.items()
