@@ -1,5 +1,6 @@
-"""Seeded calls over the statistics and verbs, on made-up data. `python tests/recorded.py` prints their results.
+"""Seeded calls over the statistics and verbs, on made-up data.
 
+`python tests/recorded.py` prints their results.
 What a release prints is kept in `stored/`, where `test_released_results.py` holds later code to it.
 The quick cases have one set of sizes, so that they share their compiled kernels.
 """
@@ -99,7 +100,7 @@ def _tests():
             test = partial(_verb, uj.homogeneity_test, statistic=statistic, **arguments)
             is_small, is_common = data in ("untied", "tied"), name in COMMON
             if is_small or is_common or data == "tied unequal blocks":
-                is_quick = is_common and data in ("tied", "blocks")
+                is_quick = (is_common and data == "tied") or (name, data) == ("ChenWolfe", "blocks")
                 yield f"test {name}, {data}, permutation", partial(test, method="permutation"), is_quick
             is_quick = data == "tied" or (is_common and data != "large tied")
             yield f"test {name}, {data}, asymptotic", partial(test, method="asymptotic"), is_quick
@@ -125,7 +126,7 @@ def _follow_ups():
     }
     for data, arguments in DATA.items():
         for name, (verb, options) in calls.items():
-            is_quick = data == "tied" or (data == "blocks" and not options)
+            is_quick = data == "tied" or (data == "blocks" and name == "pairwise")
             yield f"{name}, {data}", partial(_verb, verb, **arguments, **options), is_quick
     yield "isotonic_cdfs, tied", lambda: _fields(uj.isotonic_cdfs(**DATA["tied"])), True
 
@@ -182,7 +183,7 @@ def _theory():
     }
     for kind, design in designs.items():
         for name in (*COMMON, "Shan(2)", "GoyalKumar(2)", "AnovaF"):
-            statistic, is_quick = STATISTICS[name], kind == "normal" and name in COMMON[:3]
+            statistic, is_quick = STATISTICS[name], kind == "normal" and name == "MackWolfe(2)"
             for function in (uj.efficacy, uj.asymptotic_power):
                 yield (
                     f"{function.__name__} {name}, {kind}",
@@ -211,7 +212,7 @@ def _power():
         "blocks": uj.Design(2, UMBRELLA, blocks=3),
     }
     for kind, design in designs.items():
-        yield f"power, {kind}", partial(table, design, COMMON), kind in ("normal", "null")
+        yield f"power, {kind}", partial(table, design, COMMON), False
     others = ("Shan", "Brion", "Zhang", "GoyalKumar(2)", "LocationScale", "AnovaF", "MaxOf")
     yield "power of other statistics", partial(table, designs["normal"], others), False
 
