@@ -11,8 +11,8 @@ import pytest
 from conftest import ROOT
 
 import umbrella_jax as uj
+from umbrella_jax import _output
 from umbrella_jax._cli.catalogue import STATISTICS
-from umbrella_jax._core import output as _output
 
 WECHSLER = ROOT / "examples" / "wechsler.csv"
 STUDY = """

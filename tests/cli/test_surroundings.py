@@ -13,8 +13,8 @@ import pytest
 from conftest import ROOT
 
 from umbrella_jax._cli import main
-from umbrella_jax._core import output
 from umbrella_jax._engine import progress
+from umbrella_jax._output import files as output
 
 ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 FULL = OSError(errno.ENOSPC, "No space left on device")

@@ -8,6 +8,7 @@ import pytest
 
 from umbrella_jax._cli.file_options import add_file_options, read_options
 from umbrella_jax._data.files import read_matrix, read_samples
+from umbrella_jax._data.inputs.samples import as_samples
 
 LONG = "dog,dose,y / a,0,1.5 / b,5,4.5 / b,0,2.5 / a,5,3.5 / a,50,NA / b,50,6.5"
 WIDE = " / a,1.5,3.5, / b,2.5,4.5,6.5"
@@ -68,7 +69,8 @@ def test_a_missing_block_is_placed_and_a_misspelt_one_is_noticed(read):
     with pytest.raises(ValueError, match=r"Row 4, column 1 \('dog'\): the block is blank"):
         read(LONG.replace("b,0", ",0"), "--blocks dog")
     with pytest.warns(UserWarning, match="'b', 'B' are kept apart"):
-        read(LONG.replace("b,0", "B,0"), "--blocks dog")
+        file = read(LONG.replace("b,0", "B,0"), "--blocks dog")
+        as_samples(file.values, groups=file.groups, blocks=file.blocks)
 
 
 @pytest.mark.parametrize("name", ["Subject", "litter", "Patient ID", "animal_no", "Block"])
@@ -77,7 +79,7 @@ def test_ignored_subjects_get_a_warning_whose_advice_works(read, name, content):
     content = content.replace("dog", name)
     with pytest.warns(UserWarning, match="tested as independent") as caught:
         read(content)
-    blocks, dismissal = re.findall(r"--[\w-]+ '.*?'", str(caught[0].message))
+    blocks, dismissal = re.findall(r"--[\w-]+ (?:'.*?'|\w+)", str(caught[0].message))
     assert by_block(read(content, blocks)) == BLOCKS
     assert read(content, dismissal).blocks is None
 
@@ -90,21 +92,21 @@ def test_ignored_subjects_get_a_warning_whose_advice_works(read, name, content):
     ],
 )
 def test_any_column_that_crosses_the_groups_gets_a_note(read, content, flags):
-    assert "--blocks 'dog'" in " ".join(read(content, flags).notes)
+    assert "--blocks dog" in " ".join(read(content, flags).notes)
 
 
 @pytest.mark.parametrize(
     ("header", "numbers"), [("Dog,control,low,high", (101, 105, 102, 120)), ("Judge,A,B,C", (1, 2, 3, 4))]
 )
 def test_numbered_subjects_are_not_a_group(read, header, numbers):
-    with pytest.raises(ValueError, match=f"--blocks '{header.split(',')[0]}'"):
+    with pytest.raises(ValueError, match=f"--blocks {header.split(',')[0]}"):
         read(" / ".join([header, *(f"{number},{5 + number % 3},7,{9 - number % 4}" for number in numbers)]))
 
 
 @pytest.mark.parametrize(
     ("name", "cells", "message"),
     [
-        ("animal", "1 1 2 2 3 3 4 4", "one summary value"),
+        ("animal", "1 1 2 2 3 3 4 4", "pass --units animal"),
         ("endpoint", "mm mg mm mg mm mg mm mg", "tested together"),
         ("Conc unit", "uM uM uM uM mM mM mM mM", "one unit"),
         ("Content", "Blank Blank X X X X X X", "'Blank'"),

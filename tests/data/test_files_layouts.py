@@ -46,7 +46,7 @@ def follow(read, content, flags="", **options):
         read(content, flags, **options)
     message = str(refusal.value)
     suggested = re.findall(r"^  (--.*)", message, re.M) or re.findall(
-        r"[Pp]ass (--[\w-]+ (?:'.*?'|\d+(?:,\d+)*))", message
+        r"[Pp]ass (--[\w-]+ (?:'.*?'|[\w,.]*\w))", message
     )
     assert suggested, message
     readings = []
@@ -142,9 +142,10 @@ def test_a_title_covers_the_unnamed_columns_after_it(read):
         ),
         ("dose,r1,r2,Mean,SD / 0,1,3,2,1.4 / 5,4,6,5,1.4", [[{"0": [1, 3], "5": [4, 6]}]]),
         ("Cadmium,alive,total / 0,3,3 / 1,2,3 / 10,0,2", [[{"0": [1, 1, 1], "1": [0, 1, 1], "10": [0, 0]}]]),
-        (
+        pytest.param(
             "tank,group,n,dead / 1,a,2,0 / 2,a,2,1 / 3,b,1,1 / 4,b,2,2",
             [[{"a": [0, 0, 0, 1], "b": [1, 1, 1]}]],
+            marks=pytest.mark.filterwarnings("ignore:.*--units rows"),
         ),
         ("g,y / a,<LOD / a,BLQ / a,1 / b,2 / b,3", [[{"a": [-np.inf, -np.inf, 1], "b": [2, 3]}]]),
         (
@@ -173,7 +174,8 @@ def test_the_suggestions_for_the_stored_exports(read):
     assert list(renamed) == ["control", "low", "high"] and renamed["low"] == [2.15, 2.25, 2.35, 2.45]
     ((survivors,),) = follow(read, "survivors.csv")
     assert [(sum(group), len(group)) for group in survivors.values()] == [(n, 20) for n in (19, 17, 12, 6, 2)]
-    (endpoints,) = follow(read, "fish.csv")
+    with pytest.warns(UserWarning, match="--units Tank"):
+        (endpoints,) = follow(read, "fish.csv")
     assert [len(groups) for groups in endpoints] == [6, 6, 6] and endpoints[1]["Control"][-1] == 450
 
 
@@ -223,7 +225,7 @@ def test_doses_are_not_tested_between_outcomes(read, outcomes):
 
 
 def test_a_name_does_not_outweigh_the_column_by_which_the_rows_are_sorted(read):
-    with pytest.raises(ValueError, match="--value 'time' --group 'zinc'"):
+    with pytest.raises(ValueError, match="--value time --group zinc"):
         read("zinc,time / 0,1 / 0,2 / 5,2 / 5,1 / 50,1 / 50,2")
 
 

@@ -104,7 +104,7 @@ def test_names_that_r_rewrote_are_matched(read):
     ],
 )
 def test_renamed_repeats_are_not_taken_for_doses(read, header):
-    with pytest.raises(ValueError, match=r"renamed.*--column-groups '0,0,0\.22,0\.22'"):
+    with pytest.raises(ValueError, match=r"renamed.*--column-groups 0,0,0\.22,0\.22"):
         read(f"gene,{header}\n{BODY}")
     assert_clean(read(f"gene,{header}\n{BODY}", column_groups=tuple(GROUPS)))
 
@@ -128,7 +128,7 @@ TWO_FACTORS = "sample,u,v\ns1,0,a\ns2,0,b\ns3,0.22,a\ns4,0.22,b\n"
         (
             with_column(CLEAN, 1, ["Length", *"1234"]),
             None,
-            "--ignore-columns 'Length'",
+            "--ignore-columns Length",
             {"ignore_columns": ("length",)},
         ),
         (
@@ -234,7 +234,7 @@ def test_real_matrices_read_unedited(name, delimiter, shape):
 
 def test_many_renamed_controls_are_not_taken_for_repeats(read):
     header = ["0", *(f"0.{i}" for i in range(1, 12)), "5", "5.1"]
-    with pytest.raises(ValueError, match=f"--column-groups '{'0,' * 12}5,5'"):
+    with pytest.raises(ValueError, match=f"--column-groups {'0,' * 12}5,5"):
         read(f"gene,{','.join(header)}\na{',1' * 14}\n")
 
 

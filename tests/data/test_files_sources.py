@@ -158,7 +158,8 @@ def parse(*flags, matrix=False):
 
 
 def test_every_option_has_a_flag_whose_default_is_detection():
-    assert vars(parse()).keys() | vars(parse(matrix=True)).keys() == dataclasses.asdict(ReadOptions()).keys()
+    flags = vars(parse()).keys() | vars(parse(matrix=True)).keys()
+    assert flags == {*dataclasses.asdict(ReadOptions()), "unit_summary"}
     assert read_options(parse()) == read_options(parse(matrix=True)) == ReadOptions()
 
 

@@ -18,6 +18,7 @@ _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 def add_file_options(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
     """Add the reader's flags, for a feature matrix or for the samples of one test."""
     _add_choice_of_data(parser, matrix=matrix)
+    _add_bounds(parser, matrix=matrix)
     add = parser.add_argument_group(
         "reading the file",
         "CSV, TSV, space-separated, gzip, xlsx, xls or ods. The form is detected, and a message names the "
@@ -29,6 +30,12 @@ def add_file_options(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
         add("--samples-sheet", metavar="NAME", help="its tab in a workbook, which may be the matrix's own")
         add("--group", metavar="COL", help="the sample sheet's column of groups, or a GEO characteristic")
         add("--sample-column", metavar="COL", help="the sample sheet's column of sample names")
+        add(
+            "--size-factors",
+            metavar="COL",
+            help="divide each sample by its number in this column of the sample sheet, in place of "
+            "--normalize; or the numbers themselves from left to right, as 1,0.8,1.2",
+        )
         add(
             "--column-groups",
             metavar="A,A,B,B",
@@ -90,6 +97,23 @@ def _add_choice_of_data(parser: argparse.ArgumentParser, *, matrix: bool) -> Non
         ),
     )
     add(
+        "--units",
+        metavar="COL",
+        action="append",
+        help="test one value for each tank, litter or animal that this column "
+        + (
+            "of the sample sheet names, in place of its technical replicates"
+            if matrix
+            else "names. `rows` or `columns` makes each of those a unit, as for counts by vessel"
+        )
+        + "; repeat it to combine columns",
+    )
+    add(
+        "--unit-summary",
+        choices=("rank", "mean", "median"),
+        help="a unit's value: the mean rank of its individuals (default), their mean or their median",
+    )
+    add(
         "--where",
         metavar="COL=A,B",
         type=_condition,
@@ -103,11 +127,28 @@ def _add_choice_of_data(parser: argparse.ArgumentParser, *, matrix: bool) -> Non
         action="extend",
         help="such as blanks and positive controls",
     )
+
+
+def _add_bounds(parser: argparse.ArgumentParser, *, matrix: bool) -> None:
+    add = parser.add_argument_group("values that are only bounds").add_argument
+    several = "" if matrix else " Several limits are censored and not tied."
+    for side, example, sign in (("below", "<LOD", "<"), ("above", "OVRFLW", ">")):
+        add(
+            f"--{side}-limit",
+            metavar="TEXT",
+            action="append",
+            help=f"cells such as '{example}', which then tie {side} all other values; '{sign}' stands for "
+            f"every cell that starts so.{several} Repeatable",
+        )
+    if matrix:
+        return
+    add("--censored", metavar="COL", help="a column with 1 or yes where the value is a bound; or COL=A,B")
+    add("--event", metavar="COL", help="the reverse: 1 or yes where the event was seen; or COL=A,B")
     add(
-        "--below-limit",
-        metavar="TEXT",
-        action="append",
-        help="cells such as '<LOD', which then tie below all other values; repeatable",
+        "--censoring",
+        choices=("right", "left"),
+        help="the truth is above a bound (right, the default) or below it (left). By itself, this reads "
+        "cells such as '>4' or '<0.5' as bounds",
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
@@ -19,6 +20,8 @@ _SUBJECTS = (
     "subject|subj|animal|mouse|rat|patient|participant|volunteer|individual|donor|litter|dam|pair|block"
 )
 _VESSELS = "rep|replicate|cage|tank|plate|batch|run|experiment"
+# Unlike those above, these are too often the names of groups to be left out of a wide table unasked.
+_HOUSING = "aquarium|beaker|chamber|colony|dish|flask|hive|jar|mesocosm|nest|pen|pond|pot|tray|vessel|vial"
 # Fewer than `names_blocks` knows, since these stand among features, and dam, lab and run are genes.
 _FACTORS = "sex batch plate tissue genotype replicate subject patient donor animal litter block"
 _NUMBERING = r"[ _.]?(?:id|no\.?|nr\.?|number|name|code|#)?"
@@ -48,6 +51,7 @@ _COUNTER = re.compile(
     r"(?:__)?(?:no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(?:unmapped|multimapping|noFeature|ambiguous)"
 )
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
 def names_groups(name: str) -> bool:
@@ -66,7 +70,39 @@ def names_subjects(name: str) -> bool:
 def names_blocks(name: str) -> bool:
     """Whether values with one label in it may be more alike than others."""
     strata = "sex|gender|tissue|genotype|strain|site|cent(?:re|er)|lab|operator|date|day|plot"
-    return bool(re.fullmatch(f"(?:{_SUBJECTS}|{_VESSELS}|{strata}){_NUMBERING}|(?:.* )?id", _words(name)))
+    return bool(
+        re.fullmatch(f"(?:{_SUBJECTS}|{_VESSELS}|{_HOUSING}|{strata}){_NUMBERING}|(?:.* )?id", _words(name))
+    )
+
+
+def names_units(name: str) -> bool:
+    """Whether it names what usually receives one dose as a whole, and may be measured several times."""
+    kinds = f"(?!block)(?:{_SUBJECTS}|{_HOUSING}|rep|replicate|cage|tank|plot|well)"
+    return bool(re.fullmatch(kinds + _NUMBERING, _words(name)))
+
+
+def names_censoring(name: str) -> bool:
+    words = r"status|events?|cens\w*|observed|qualifier|relation"
+    return bool(re.search(rf"\b(?:{words})\b", _words(name))) or names_non_detects(name)
+
+
+def names_non_detects(name: str) -> bool:
+    return bool(re.search(r"\b(?:(?:non|un)?detect\w*|nd|b?l?lo[dq]|b[dlq][lq]|below|left)\b", _words(name)))
+
+
+def names_bound(cell: str) -> bool:
+    return letters_of(cell) in ("<", ">", "<=", ">=", "censored", "nd", "bdl", "blq", "<lod", "<loq")
+
+
+def names_exclusion(text: str) -> bool:
+    words = r"exclu\w+|include|outliers?|(?:in)?valid|omit\w*|discard\w*|flag\w*|contaminat\w+|do not use"
+    return bool(re.search(rf"\b(?:{words})\b", _words(text)))
+
+
+def names_duration(name: str) -> bool:
+    return bool(
+        re.search(r"\b(?:\w*time|days?|hours?|weeks?|months?|surviv\w+|latency|life ?span)\b", _words(name))
+    )
 
 
 def names_quantities(name: str) -> bool:
@@ -128,6 +164,10 @@ def is_missing_label(label: str) -> bool:
     return label in ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "#REF!", "#VALUE!")
 
 
+def tidy_label(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", label).translate(_INVISIBLE).split())
+
+
 def letters_of(label: str) -> str:
     """What labels that differ only in case or spaces have in common."""
     return "".join(label.casefold().split())
@@ -141,7 +181,7 @@ def name_replicates(names: Sequence[str]) -> bool:
     return len(names) > 1 and all(map(_REPLICATE.fullmatch, names))
 
 
-def are_distinct(cells: Sequence[str]) -> bool:
+def are_distinct(cells: Sequence[Hashable]) -> bool:
     return len(set(cells)) == len(cells)
 
 

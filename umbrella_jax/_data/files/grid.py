@@ -7,10 +7,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from umbrella_jax._data.advice import flag
-from umbrella_jax._data.names import are_distinct, names_identifiers, names_remarks
+import numpy as np
+from jaxtyping import Int
 
-from .labels import select, tidy_label
+from umbrella_jax._data.advice import flag
+from umbrella_jax._data.names import are_distinct, names_identifiers, names_remarks, tidy_label
+
+from .labels import select
 from .numbers import is_measurement
 from .options import ReadOptions
 from .table import Table
@@ -67,9 +70,14 @@ class Grid:
         if column not in self.columns:
             raise ValueError(
                 f"{flag_name} names {self.table.describe(column)}, which is empty, is ignored, chooses "
-                "rows or holds the blocks."
+                "rows or has another role."
             )
         return column
+
+    def beside(self, rows: Int[np.ndarray, " value"], column: int) -> list[str]:
+        """This column's cell in each of these rows."""
+        cells = dict(zip(self.rows, self.columns[column]))
+        return [cells[row] for row in rows.tolist()]
 
     def flag(self, flag_name: str, column: int) -> str:
         return flag(flag_name, self.table.reference(column))

@@ -8,12 +8,10 @@ from decimal import Decimal
 
 from umbrella_jax._core.checks import check_group_count
 from umbrella_jax._data.advice import list_flag, listed, quoted
-from umbrella_jax._data.names import is_missing_label, letters_of
+from umbrella_jax._data.names import is_missing_label, letters_of, tidy_label
 
 from .numbers import NumberReader, spell, value_of
 from .options import ReadOptions
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
 def resolve_labels(
@@ -67,10 +65,6 @@ def resolve_labels(
     matched = None if order is None else _match_order(wanted, labels, by_number, is_part)
     check_group_count(len(labels))
     return [label_of[cell] for cell in cells], matched
-
-
-def tidy_label(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
 
 
 def select(flag: str, wanted: Iterable[str], cells: Iterable[str]) -> set[str]:

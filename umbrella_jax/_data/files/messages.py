@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from umbrella_jax._core.checks import warn
+from umbrella_jax._data.unused import Doubt
+
 from .options import FilePath
 
 
@@ -37,6 +40,14 @@ def naming(subject: str, advice: str = "") -> Iterator[None]:
         if not subject:
             raise
         raise ValueError(f"{subject}: {error}{advice}") from error
+
+
+def report(doubt: Doubt | None, notes: list[str], dismissal: str) -> None:
+    """A warning that names the flag that ends it, or else a note."""
+    if doubt and doubt.is_grave:
+        warn(f"{doubt.text}. If the column does not matter, pass {dismissal}.")
+    elif doubt:
+        notes.append(f"{doubt.text}.")
 
 
 def file_name(path: FilePath) -> str:

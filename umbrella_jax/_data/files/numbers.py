@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from umbrella_jax._core.checks import warn
 from umbrella_jax._data.advice import flag, quoted
 from umbrella_jax._data.names import letters_of
 
@@ -42,9 +43,13 @@ _BELOW_LIMIT = re.compile(
     r"|b[dlq][lq]|bl?lo[dq]|l?lo[dq]|(?:not |un|non-?)detect\w*",
     re.I,
 )
+_ABOVE_LIMIT = re.compile(
+    r"[>\u2265]=?\s*(?:-?[\d.,]+|[a-z]{2,5})|ove?r(?:flo?w| ?range)?|tntc|a?ulo[dq]|a[lq][lq]|saturated", re.I
+)
+_SIGNS = {"<": -math.inf, "\u2264": -math.inf, ">": math.inf, "\u2265": math.inf}
 _FAILED_MEASUREMENT = re.compile(
     rf"[<>\u2264\u2265~]=?\s*-?[\d.,]+|#[A-Z/0]+[!?]|-?[\d.,]+\s*(?:\u00b1|\+/-)\s*[\d.,]+"
-    rf"|{_BELOW_LIMIT.pattern}",
+    rf"|{_BELOW_LIMIT.pattern}|ovrflw|overflow|tntc",
     re.I,
 )
 
@@ -92,8 +97,7 @@ class NumberReader:
         # Where points group thousands, commas do not delimit; and workbooks store numbers ungrouped.
         self._points_are_decimal = delimiter in (",", None)
         self._notes = notes
-        self._below_limit = {letters_of(text) for text in options.below_limit}
-        self._below_codes = [code for code in map(value_of, options.below_limit) if code is not None]
+        self._beyond = _beyond_limits(options)
         self._stated_missing = {text.strip().casefold() for text in options.na}
         spellings = MISSING_SPELLINGS | self._stated_missing
         self._as_nan = {case(text): "nan" for text in spellings for case in (str, str.upper, str.title)}
@@ -104,7 +108,7 @@ class NumberReader:
         return cell.strip().casefold() in MISSING_SPELLINGS or self.is_stated_missing(cell)
 
     def is_value(self, cell: str) -> bool:
-        return is_measurement(cell) or letters_of(cell) in self._below_limit
+        return is_measurement(cell) or self._infinity_for(cell) is not None
 
     def is_stated_missing(self, cell: str) -> bool:
         return cell.strip().casefold() in self._stated_missing
@@ -112,12 +116,13 @@ class NumberReader:
     def read(
         self, cells: Sequence[str], place: Callable[[int], str], labels: Sequence[str] = ()
     ) -> Float[np.ndarray, " cell"]:
-        """The cells' values, NaN where missing and minus infinity where below a limit.
+        """The cells' values, NaN where missing and infinite where beyond a limit.
 
         Numeric `labels` help to tell the decimal mark.
         """
-        if self._below_limit:
-            cells = ["-inf" if letters_of(cell) in self._below_limit else cell for cell in cells]
+        if self._beyond:
+            beyond = {cell: str(side) for cell in set(cells) if (side := self._infinity_for(cell))}
+            cells = [beyond.get(cell, cell) for cell in cells]
         joined = "\0".join(cells)
         if self._mark is None and ("." in joined or "," in joined):
             self._settle_mark(cells, place, labels)
@@ -134,26 +139,28 @@ class NumberReader:
         for index in np.flatnonzero(np.isinf(values)).tolist():
             values[index] = self._read_cell(cells[index], index, place)
         values[np.isin(values, self._missing_codes)] = np.nan
-        if self._below_limit:
-            values[np.isin(values, self._below_codes)] = -np.inf
-            self._note_limit(values)
-        for code in (-999, -9999):
-            note = f"{code} was read as a number; if it marks a missing value, pass --na={code}."
-            if note not in self._notes and np.fmin.reduce(values, initial=0) == code:
-                self._notes.append(note)
         return values
 
-    def _note_limit(self, values: Float[np.ndarray, " cell"]) -> None:
-        notes = (
-            ["Values below the limit tie with each other, below all the rest."] if -np.inf in values else []
-        )
-        lowest = values[np.isfinite(values)].min(initial=np.inf)
-        for text in sorted(self._below_limit) if notes else ():
-            if text.startswith("<") and lowest < (value_of(text.lstrip("<=")) or -np.inf):
-                notes.append(
-                    f"Some measured values are less than the limit in {quoted(text)}, yet rank above it."
-                )
-        self._notes.extend(note for note in notes if note not in self._notes)
+    def _infinity_for(self, cell: str) -> float | None:
+        """What stands for the cell, if the flags say that it is beyond a limit."""
+        if not self._beyond:
+            return None
+        text = letters_of(_tidy(cell))
+        sign = text[:1].replace("\u2264", "<").replace("\u2265", ">")
+        keys = text, value_of(text), sign if sign in _SIGNS else None
+        return next((self._beyond[key] for key in keys if key in self._beyond), None)
+
+    def limit(self, cell: str) -> float:
+        """The number in a cell such as "<0.5", or NaN if it has none."""
+        sign, number = _tidy(cell)[:1], _tidy(cell)[1:].lstrip("= ")
+        if sign not in _SIGNS or not is_number(number):
+            return math.nan
+        return float(self.read([number], lambda _: f"The limit in {quoted(cell)}")[0])
+
+    def note_ties(self, values: Float[np.ndarray, "..."]) -> None:
+        for side, word in ((-math.inf, "below"), (math.inf, "above")):
+            if side in self._beyond.values() and side in values:
+                self._notes.append(f"Values {word} the limit tie with each other, {word} all the rest.")
 
     def learn_mark(self, cells: Sequence[str]) -> None:
         """Take the decimal mark from these cells, if it is still open and they show it."""
@@ -221,38 +228,65 @@ class NumberReader:
         spelling = spell(text, mark)
         if spelling is not None and math.isfinite(value := float(spelling)):
             return value
-        if spelling is not None:
-            problem = "is too large for a 64-bit number. Rescale the values."
-        elif is_number(text):
-            problem = (
-                f"does not fit the decimal {_MARK_NAMES[mark]} of this file. "
-                f"Correct the cell, or pass --decimal {_MARK_NAMES[_OTHER_MARK[mark]]}."
-            )
-        elif text == UNCALCULATED:
-            problem = "cannot be read. Open the workbook in a spreadsheet and save it."
-        elif _BELOW_LIMIT.fullmatch(text):
-            problem = (
-                f"is not a number. If it is below a limit, pass {flag('--below-limit', cell.strip())} to tie "
-                "such values lowest. Dropping them biases the test."
-            )
-        elif text[0] in ">\u2265":
-            problem = (
-                "is not a number. Give all values above the limit one number above it, so that they tie. "
+        raise ValueError(f"{place(index)}: {quoted(cell.strip())} {_why_unreadable(cell.strip(), mark)}")
+
+
+def _beyond_limits(options: ReadOptions) -> dict[str | float | None, float]:
+    """The infinity that stands for each text, numeric code or opening sign that the flags name."""
+    beyond: dict[str | float | None, float] = {}
+    if options.censoring:
+        sign = "<" if options.censoring == "left" else ">"
+        beyond[sign] = _SIGNS[sign]
+    for word, texts, side, opposite in (
+        ("below", options.below_limit, -math.inf, _ABOVE_LIMIT),
+        ("above", options.above_limit, math.inf, _BELOW_LIMIT),
+    ):
+        for text in map(_tidy, texts):
+            key = letters_of(text) if (code := value_of(text)) is None else code
+            is_opposite = opposite.fullmatch(text) or _SIGNS.get(text[:1]) == -side
+            if is_opposite or beyond.setdefault(key, side) != side:
+                other = flag("--above-limit" if side < 0 else "--below-limit", text)
+                raise ValueError(f"{quoted(text)} is not {word} a limit, it seems. Pass {other} alone.")
+    for text in map(_tidy, options.na):
+        if text[:1] in _SIGNS or _ABOVE_LIMIT.fullmatch(text):
+            kept = flag("--below-limit" if _SIGNS.get(text[:1], 0) < 0 else "--above-limit", text)
+            warn(f"{quoted(text)} is extreme and not missing, so dropping it biases the test. Pass {kept}.")
+    return beyond
+
+
+def _why_unreadable(cell: str, mark: str) -> str:
+    text = _tidy(cell)
+    if spell(text, mark) is not None:
+        return "is too large for a 64-bit number. Rescale the values."
+    if is_number(text):
+        return (
+            f"does not fit the decimal {_MARK_NAMES[mark]} of this file. "
+            f"Correct the cell, or pass --decimal {_MARK_NAMES[_OTHER_MARK[mark]]}."
+        )
+    if text == UNCALCULATED:
+        return "cannot be read. Open the workbook in a spreadsheet, recalculate it and save it."
+    for word, pattern, sign in (("below", _BELOW_LIMIT, "<"), ("above", _ABOVE_LIMIT, ">")):
+        if pattern.fullmatch(text) or _SIGNS.get(text[0]) == _SIGNS[sign]:
+            every = f", or {flag(f'--{word}-limit', sign)} for all such cells" if text[0] in _SIGNS else ""
+            return (
+                f"is not a number. If it is {word} a limit, pass {flag(f'--{word}-limit', cell)}{every}. "
                 "Dropping them biases the test."
             )
-        elif "\N{PLUS-MINUS SIGN}" in text or "+/-" in text:
-            problem = "looks like a mean and a spread. A rank test needs the single values."
-        elif is_number(text.removesuffix("*")):
-            problem = f"is not a number. If Prism excluded it, pass {flag('--na', cell.strip())}."
-        elif re.match(r"[-+~]?[.,]?\d", text):
-            problem = "is not a number. Write the number alone."
-        else:
-            problem = (
-                f"is not a number. Correct it, or if the value is missing pass {flag('--na', cell.strip())}."
-            )
-            if not is_measurement(text):
-                problem += " If it is no part of the data, see --header-row, --ignore-rows, --ignore-columns."
-        raise ValueError(f"{place(index)}: {quoted(cell.strip())} {problem}")
+    if "\N{PLUS-MINUS SIGN}" in text or "+/-" in text:
+        return "looks like a mean and a spread. A rank test needs the single values."
+    if is_number(text.removesuffix("*")):
+        return f"is not a number. If Prism excluded it, pass {flag('--na', cell)}."
+    if re.match(r"[-+~]?[.,]?\d", text):
+        return "is not a number. Write the number alone."
+    advice = f"is not a number. Correct it, or if the value is missing pass {flag('--na', cell)}."
+    return (
+        advice
+        if is_measurement(text)
+        else (
+            f"{advice} If it is beyond a limit, see --below-limit and --above-limit. "
+            "If it is no part of the data, see --header-row, --ignore-rows, --ignore-columns."
+        )
+    )
 
 
 def _first_evident_mark(cells: Sequence[str]) -> str | None:
@@ -269,3 +303,16 @@ def _either_way_error(text: str, place: str) -> ValueError:
         f"{place}: {quoted(text)} could mean {spell(text, '.')} or {spell(text, ',')}. "
         "Pass --decimal point for the first or --decimal comma for the second."
     )
+
+
+def lie_beyond_limits(
+    values: Float[np.ndarray, "*row value"], limits: Float[np.ndarray, "*row value"], side: float
+) -> Bool[np.ndarray, "*row"]:
+    """Whether some measured value is beyond another's limit, so that the order of the two is not known.
+
+    `side` is the infinity that stands for values beyond the limits in question.
+    """
+    sign = np.sign(side)
+    farthest = np.where(np.isfinite(values), sign * values, -np.inf).max(axis=-1)
+    nearest = np.where((values == side) & ~np.isnan(limits), sign * limits, np.inf).min(axis=-1)
+    return np.asarray(farthest > nearest)

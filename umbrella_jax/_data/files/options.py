@@ -23,6 +23,10 @@ class ReadOptions:
     count: str | None = None
     total: str | None = None
     blocks: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    censored: str | None = None
+    event: str | None = None
+    censoring: Literal["right", "left"] | None = None
     # Each names a column, and the values of the rows to keep.
     where: tuple[tuple[str, tuple[str, ...]], ...] = ()
     by: tuple[str, ...] = ()
@@ -38,6 +42,8 @@ class ReadOptions:
     ignore_columns: tuple[str, ...] = ()
     na: tuple[str, ...] = ()
     below_limit: tuple[str, ...] = ()
+    above_limit: tuple[str, ...] = ()
+    size_factors: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
@@ -54,6 +60,13 @@ class ReadOptions:
             raise ValueError(
                 f"--delimiter {self.delimiter!r} must be comma, semicolon, tab, space or one character."
             )
+        self._refuse_conflicts()
+
+    def _refuse_conflicts(self) -> None:
+        if self.censored and self.event:
+            raise ValueError("--censored and --event say the same in opposite ways. Pass only one of them.")
+        if (self.censored or self.event) and len(self.value) > 1:
+            raise ValueError("A column marks the bounds of one endpoint. Test each --value by itself.")
         if (self.count is None) != (self.total is None):
             raise ValueError("--count and --total go together: how many responded, and out of how many.")
         if self.count is not None and self.value:

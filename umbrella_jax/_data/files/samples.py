@@ -7,24 +7,33 @@ from collections import Counter
 from dataclasses import replace
 from typing import Literal
 
-from umbrella_jax._core.checks import warn
-from umbrella_jax._data.advice import quoted
-from umbrella_jax._data.names import letters_of, names_frequencies, names_quantities, names_summary
+import numpy as np
 
-from .blocks import block_labels, crossed
+from umbrella_jax._core.checks import warn
+from umbrella_jax._data.advice import FLAGS, quoted
+from umbrella_jax._data.names import (
+    are_distinct,
+    letters_of,
+    names_frequencies,
+    names_summary,
+)
+from umbrella_jax._data.oddities import missing_code
+from umbrella_jax._data.unused import Tested, doubt_about
+
+from .censoring import column_of_marks, with_censoring
+from .companions import crossed, set_labels
 from .grid import Grid, read_grid
-from .layouts.base import SampleFile, refuse_summary_rows
+from .layouts.base import Endpoint, SampleFile, refuse_summary_rows
 from .layouts.choice import choose_layout
 from .layouts.header import refuse_second_header, starts_with_header
-from .messages import file_name, naming
+from .messages import file_name, naming, report
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
 from .table import open_table
-from .unused import remark_on_unused
 
 MAX_SAMPLE_BYTES = 128 * MEBIBYTE
-# A column of labels; or the rows or the columns themselves, where they have no labels.
-_Blocking = int | Literal["rows", "columns"]
+# What gives blocks or units: a column of labels; or the rows or the columns themselves.
+_Sets = int | Literal["rows", "columns"]
 _LAYOUT_OF_BLOCKS: dict[str, Literal["wide", "rows"]] = {"rows": "wide", "columns": "rows"}
 
 
@@ -36,53 +45,67 @@ def read_samples(path: FilePath, options: ReadOptions | None = None) -> list[Sam
         by = [grid.find("--by", name) for name in options.by]
         # A column that only chooses rows plays no part in the layout.
         fixed = [grid.find("--where", name) for name, wanted in options.where if len(wanted) == 1]
-        blocking = [_find_blocks(grid, name) for name in options.blocks]
-        taken = [*by, *fixed, *(c for c in blocking if isinstance(c, int))]
-        for source, layout in _LAYOUT_OF_BLOCKS.items():
-            if source not in blocking:
-                continue
-            if options.layout not in (None, layout) or options.count or (layout == "wide" and options.value):
-                raise ValueError(
-                    f"--blocks {source} goes with --layout {layout}. Name a column of blocks instead."
-                )
-            options = replace(options, layout=layout)
-        endpoints = choose_layout(grid.without(taken), options)
-
+        blocks = [_find_sets(grid, "--blocks", name) for name in options.blocks]
+        units = [_find_sets(grid, "--units", name) for name in options.units]
+        taken = [
+            c for c in (*by, *fixed, *blocks, *units, column_of_marks(grid, options)) if isinstance(c, int)
+        ]
+        options = _with_layout_of_blocks(options, blocks)
         files = []
-        for endpoint in endpoints:
-            chosen = grid
-            if options.drop_groups:
-                chosen = endpoint.without_groups(chosen, options.drop_groups)
-            for name, wanted in options.where:
-                chosen = chosen.where(name, wanted)
-            if not chosen.rows:
-                raise ValueError("No rows are left to test.")
-            for key, rows in chosen.subsets(by).items():
+        for endpoint in choose_layout(grid.without(taken), options):
+            for key, rows in _chosen_rows(grid, endpoint, options).subsets(by).items():
                 subset = dict(zip((grid.table.reference(c) for c in by), key))
                 with naming(", ".join(f"{name} = {value}" for name, value in subset.items())):
-                    file = endpoint.read(rows, options)
+                    file = with_censoring(endpoint.read(rows, options), grid, options)
                     _refuse_summaries_among_values(file, rows.without([*by, *fixed]))
-                    blocks = crossed([_blocks(file, rows, source) for source in blocking])
-                    files.append(replace(file, blocks=blocks, subset=subset))
-                    _remark_on_unused(files[-1], rows.without(taken))
+                    file = replace(
+                        file,
+                        blocks=crossed([_sets(file, rows, "block", source) for source in blocks]),
+                        units=crossed([_sets(file, rows, "unit", source) for source in units]),
+                        subset=subset,
+                    )
+                    _raise_doubts(file, rows.without(taken), options)
+                    files.append(file)
     return [replace(file, notes=tuple(dict.fromkeys(grid.table.notes))) for file in files]
 
 
-def _find_blocks(grid: Grid, name: str) -> _Blocking:
+def _with_layout_of_blocks(options: ReadOptions, blocks: list[_Sets]) -> ReadOptions:
+    for source, layout in _LAYOUT_OF_BLOCKS.items():
+        if source not in blocks:
+            continue
+        if options.layout not in (None, layout) or options.count or (layout == "wide" and options.value):
+            raise ValueError(
+                f"--blocks {source} goes with --layout {layout}. Name a column of blocks instead."
+            )
+        options = replace(options, layout=layout)
+    return options
+
+
+def _chosen_rows(grid: Grid, endpoint: Endpoint, options: ReadOptions) -> Grid:
+    if options.drop_groups:
+        grid = endpoint.without_groups(grid, options.drop_groups)
+    for name, wanted in options.where:
+        grid = grid.where(name, wanted)
+    if not grid.rows:
+        raise ValueError("No rows are left to test.")
+    return grid
+
+
+def _find_sets(grid: Grid, flag_name: str, name: str) -> _Sets:
     if letters_of(name) not in map(letters_of, grid.table.names):
         if letters_of(name) == "rows":
             return "rows"
         if letters_of(name) == "columns":
             return "columns"
-    return grid.find("--blocks", name)
+    return grid.find(flag_name, name)
 
 
-def _blocks(file: SampleFile, grid: Grid, source: _Blocking) -> list[str]:
+def _sets(file: SampleFile, grid: Grid, kind: str, source: _Sets) -> list[str]:
     if source == "rows":
         return [f"row {row}" for row in file.rows]
     if source == "columns":
         return [f"column {column + 1}" for column in file.columns]
-    return block_labels(_beside(file, grid, source), lambda i: grid.table.place(file.rows[i], source))
+    return set_labels(grid.beside(file.rows, source), kind, lambda i: grid.table.place(file.rows[i], source))
 
 
 def _refuse_summaries_among_values(file: SampleFile, grid: Grid) -> None:
@@ -90,37 +113,43 @@ def _refuse_summaries_among_values(file: SampleFile, grid: Grid) -> None:
     for column in grid.columns.keys() - {*file.columns.tolist(), *grid.remarks}:
         if not (named := set(filter(names_summary, set(grid.columns[column]))) - set(file.groups)):
             continue
-        counts = Counter(pair for pair in zip(_beside(file, grid, column), file.groups) if pair[0] in named)
+        counts = Counter(
+            pair for pair in zip(grid.beside(file.rows, column), file.groups) if pair[0] in named
+        )
         # A level called "total" or "average" has replicates.
         summaries = {cell for cell, _ in counts} - {cell for (cell, _), n in counts.items() if n > 1}
         refuse_summary_rows(grid, column, summaries, "rename it if it is data")
 
 
-def _remark_on_unused(file: SampleFile, grid: Grid) -> None:
-    used = set(file.columns.tolist())
-    for column in (c for c in grid.columns if c not in used and c not in grid.remarks):
+def _raise_doubts(file: SampleFile, grid: Grid, options: ReadOptions) -> None:
+    """Say what the values, and the columns that were not used, have against this reading."""
+    if (code := missing_code(file.values)) is not None:
+        grid.table.notes.append(
+            f"{code} was read as a number; if it marks a missing value, pass --na={code}."
+        )
+    # The subjects that a row counts stand in one cell, and are judged as that one.
+    at = np.unique(file.rows * len(grid.table.names) + file.columns, return_index=True)[1]
+    groups, blocks, units = (
+        labels and [labels[i] for i in at.tolist()] for labels in (file.groups, file.blocks, file.units)
+    )
+    assert groups is not None
+    if len(at) < len(file.rows) and not units and not are_distinct(list(zip(groups, blocks or groups))):
+        warn(
+            "Rows of one group were pooled, so subjects that share a vessel count as independent. If each "
+            "row is a vessel, pass --units rows."
+        )
+    values = [] if options.count else file.values[at].tolist()
+    tested = Tested(groups, blocks, units, values, file.value_name)
+    for column in sorted(grid.columns.keys() - set(file.columns.tolist())):
         name, dismissal = grid.table.reference(column), grid.flag("--ignore-columns", column)
-        # With blocks the user has thought of this, and finer or coarser ones are a matter of choice.
-        if names_quantities(name) or (
-            file.blocks is None and (grid.name(column) or column not in grid.numeric)
-        ):
-            remark_on_unused(name, _beside(file, grid, column), file.groups, grid.table.notes, dismissal)
-        if names_frequencies(name) and _is_cross_table(file):
+        if grid.name(column) or column not in grid.numeric:
+            doubt = doubt_about(name, grid.beside(file.rows[at], column), tested, FLAGS)
+            report(doubt, grid.table.notes, dismissal)
+        if names_frequencies(name) and len(set(zip(values, groups))) == len(values) > 1.5 * len(set(values)):
             warn(
                 f"Each row is one value, whatever {quoted(name)} says. If it counts subjects, give each a "
                 f"row of its own. If not, pass {dismissal}."
             )
-
-
-def _is_cross_table(file: SampleFile) -> bool:
-    values = file.values.tolist()
-    return len(set(zip(values, file.groups))) == len(values) > 1.5 * len(set(values))
-
-
-def _beside(file: SampleFile, grid: Grid, column: int) -> list[str]:
-    """This column's cell in the row of each value."""
-    cells = dict(zip(grid.rows, grid.columns[column]))
-    return [cells[row] for row in file.rows.tolist()]
 
 
 def _open(path: FilePath, options: ReadOptions) -> Grid:

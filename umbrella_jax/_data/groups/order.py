@@ -6,39 +6,22 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Literal
 
 import numpy as np
 
 from umbrella_jax._core.checks import Label, as_number, label_index, warn
-from umbrella_jax._data.advice import list_flag
+from umbrella_jax._data.advice import ARGUMENTS, FLAGS, Wording
 from umbrella_jax._data.names import is_missing_label, letters_of, names_summary
 
 from .doses import CONTROL, IN_WORDS, Dose, names_no_dose, read_doses
 from .renaming import surely_renamed
 
+__all__ = ["FLAGS", "settle_order"]
+
 # How the labels came: as keys or columns, whose order is kept; as runs of rows; or in rows that mix them.
 Listing = Literal["columns", "runs", "mixed"]
-
-
-@dataclass(frozen=True)
-class Wording:
-    """Advice as the library's arguments, or as the command's flags."""
-
-    uses_flags: bool = False
-
-    def order(self, labels: Sequence[Label]) -> str:
-        return list_flag("--order", labels) if self.uses_flags else f"`order={list(labels)}`"
-
-    def drop(self, dropped: Sequence[Label], order: Sequence[Label]) -> str:
-        if self.uses_flags:
-            return f"Pass {list_flag('--drop-groups', dropped)} {self.order(order)}"
-        return f"Remove {_named(dropped)} from the data, and pass {self.order(order)}"
-
-
-ARGUMENTS, FLAGS = Wording(), Wording(uses_flags=True)
 
 
 def settle_order(

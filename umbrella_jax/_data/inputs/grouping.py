@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Int
 
 from umbrella_jax._core.checks import Label, check_group_count, plain
-from umbrella_jax._data.groups.order import ARGUMENTS, Wording, settle_order
+from umbrella_jax._data.advice import ARGUMENTS, Wording
+from umbrella_jax._data.groups.order import settle_order
 
 from .frames import as_series, ordered_categories, series_entries, unordered_categories
 from .types import Order

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Int, Shaped
@@ -12,11 +12,12 @@ from umbrella_jax._core.checks import Label, check_total, warn
 from umbrella_jax._core.numbers import as_numbers, joined, sortable
 from umbrella_jax._data.names import names_counter, names_groups, repeat_like_labels
 
-from .blocking import settle_blocks
 from .columns import check_labels_are_groups
+from .companions import as_companion, settle_blocks, settle_units
 from .frames import Foreign, as_measurements, as_series, columns_of, index_of, series_entries
 from .grouping import UNLABELLED, factorise, group_indices
-from .types import ColumnGroups, FeatureMatrix, Features, Order
+from .types import ColumnGroups, FeatureMatrix, Features, Order, UnitSummary
+from .unit_summaries import check_unit_summary, summarise_units, warn_if_sizes_follow_dose
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Matrix:
     features: Shaped[np.ndarray, " feature"]  # names
     blocks: Int[np.ndarray, " sample"] | None = None  # indices into `block_labels`, each of which is used
     block_labels: tuple[Label, ...] | None = None
+    units: Int[np.ndarray, " sample"] | None = None  # the column that `by_unit` makes of each sample
+    samples: tuple[Label, ...] | None = None  # a frame's names of its columns
 
 
 def as_matrix(
@@ -37,13 +40,19 @@ def as_matrix(
     *,
     order_matters: bool,
     blocks: ColumnGroups | None = None,
+    units: ColumnGroups | None = None,
 ) -> Matrix:
+    """Validate the matrix. Units are only recorded, so that it can be normalised before `by_unit`."""
+    given = {
+        name: entries for name, entries in {"blocks": blocks, "units": units}.items() if entries is not None
+    }
     names: Features | None = None
+    samples = None
     if (columns := columns_of(matrix)) is not None:
         columns, features, names = _without_names(columns, features, index_of(matrix))
         samples = [name for name, _ in columns]
         groups = _matched_by_name(groups, samples, "groups")
-        blocks = None if blocks is None else _matched_by_name(blocks, samples, "blocks")
+        given = {name: _matched_by_name(entries, samples, name) for name, entries in given.items()}
         values = joined([as_measurements(column, f"Column {name!r}") for name, column in columns])
         values = values.reshape(len(columns), -1).T
     elif isinstance(matrix, Mapping):
@@ -71,13 +80,42 @@ def as_matrix(
         )
     row_names = _names(names if features is None else features, len(values))
     _warn_of_other_rows(row_names, values)
-    if blocks is None:
-        return Matrix(sortable(values), indices, labels, row_names)
-    codes, block_labels = factorise(blocks, "blocks")
-    if len(codes) != len(indices):
-        raise ValueError(f"`matrix` has {len(indices):,} columns but `blocks` has {len(codes):,} labels.")
-    return Matrix(
-        sortable(values), indices, labels, row_names, *settle_blocks(codes, block_labels, indices, labels)
+    return _with_companions(
+        Matrix(sortable(values), indices, labels, row_names, samples=tuple(samples) if samples else None),
+        given,
+    )
+
+
+def _with_companions(matrix: Matrix, given: dict[str, ColumnGroups]) -> Matrix:
+    groups, labels = matrix.groups, matrix.labels
+    companions = {argument: as_companion(entries, argument) for argument, entries in given.items()}
+    for argument, (codes, _) in companions.items():
+        if len(codes) != len(groups):
+            raise ValueError(
+                f"`matrix` has {len(groups):,} columns but `{argument}` has {len(codes):,} labels."
+            )
+    if "blocks" in companions:
+        blocks, block_labels = settle_blocks(companions["blocks"], groups, labels)
+        matrix = replace(matrix, blocks=blocks, block_labels=block_labels)
+    if "units" in companions:
+        matrix = replace(matrix, units=settle_units(companions["units"], groups, labels, matrix.blocks))
+    return matrix
+
+
+def by_unit(matrix: Matrix, summary: UnitSummary = "rank") -> Matrix:
+    """The matrix with a column for each unit, in place of its technical replicates."""
+    check_unit_summary(summary, has_units=matrix.units is not None)
+    if matrix.units is None:
+        return matrix
+    _, first, sizes = np.unique(matrix.units, return_index=True, return_counts=True)
+    warn_if_sizes_follow_dose(sizes, matrix.groups[first], matrix.labels)
+    return replace(
+        matrix,
+        values=summarise_units(matrix.values, matrix.units, matrix.blocks, summary),
+        groups=matrix.groups[first],
+        blocks=None if matrix.blocks is None else matrix.blocks[first],
+        units=None,
+        samples=None,
     )
 
 

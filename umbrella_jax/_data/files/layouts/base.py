@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import compress
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
-from jaxtyping import Float, Int, Real
+from jaxtyping import Bool, Float, Int, Real
 
 from umbrella_jax._core.checks import check_total
 from umbrella_jax._data.advice import list_flag, quoted
@@ -36,6 +36,9 @@ class SampleFile:
     rows: Int[np.ndarray, " value"]
     columns: Int[np.ndarray, " value"]
     blocks: list[str] | None = None
+    units: list[str] | None = None
+    censored: Bool[np.ndarray, " value"] | None = None  # True where the value is only a bound
+    censoring: Literal["right", "left"] = "right"
     notes: tuple[str, ...] = ()
     # The headers of the groups and of the values, where the file has them.
     group_name: str = ""

@@ -13,7 +13,7 @@ from umbrella_jax._data.files.messages import Suggestion
 from umbrella_jax._data.files.numbers import value_of
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.groups.doses import names_control
-from umbrella_jax._data.names import are_distinct, names_total
+from umbrella_jax._data.names import names_total
 
 from .base import LabelledRows, SampleFile
 from .long import group_column, possible_groups
@@ -47,10 +47,6 @@ class CountColumn(LabelledRows):
         grid.table.notes.append(
             f"Each subject is a value: 1 if {grid.table.describe(self.count)} counts it, else 0."
         )
-        if not are_distinct(labels):
-            grid.table.notes.append(
-                "Rows of one group were pooled, so subjects that share a vessel count as independent."
-            )
         name = f"{grid.table.reference(self.count)} out of {grid.table.reference(self.total)}"
         return SampleFile(
             np.array(values),

@@ -47,6 +47,10 @@ class Replicates(LabelledRows):
         rows, columns = [grid.rows[i] for i, _ in places], [c for _, c in places]
         values = table.numbers.read(cells, lambda i: table.place(rows[i], columns[i]), labels)
         table.notes.append(f"Each row is a group, named in {table.describe(self.group)}.")
+        if not (options.units or are_distinct(labels)):
+            table.notes.append(
+                "Rows of one group were pooled; if each is a tank or a litter, pass --units rows."
+            )
         if not options.blocks and names_subjects(grid.name(self.columns[0]).rstrip("0123456789 _.#-")):
             table.notes.append("If each column is one subject in every group, pass --blocks columns.")
         file = without_missing(table, values, cells, rows, columns, [labels[i] for i, _ in places], order)

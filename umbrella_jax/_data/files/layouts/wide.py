@@ -69,7 +69,10 @@ class GroupColumns:
         in_file_order = tuple(dict.fromkeys(labels))
         table.notes.append(f"Each column is a group: {listed(in_file_order)}.")
         if len(in_file_order) < len(labels):
-            table.notes.append("Columns under the same name were pooled.")
+            table.notes.append(
+                "Columns under the same name were pooled"
+                + ("." if options.units else "; if each is a tank or a litter, pass --units columns.")
+            )
         after_gaps = [later for earlier, later in pairwise(grid.rows) if later > earlier + 1]
         if len(after_gaps) == 1 and grid.rows[-1] - after_gaps[0] < 3 and not (options.where or options.by):
             table.notes.append(

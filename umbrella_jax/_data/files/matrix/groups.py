@@ -7,18 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
-from umbrella_jax._data.advice import flag, list_flag, listed, quoted
-from umbrella_jax._data.files.blocks import block_labels, crossed
+from umbrella_jax._data.advice import FLAGS, flag, list_flag, listed, quoted
+from umbrella_jax._data.files.companions import crossed, set_labels
 from umbrella_jax._data.files.evidence import numbered_sets, spans
 from umbrella_jax._data.files.formats.delimited import Row
 from umbrella_jax._data.files.labels import resolve_labels, select
-from umbrella_jax._data.files.messages import Suggestion, choice_error, file_name, naming
+from umbrella_jax._data.files.messages import Suggestion, choice_error, file_name, naming, report
 from umbrella_jax._data.files.numbers import NumberReader, is_number, spell, value_of
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.files.table import Table
-from umbrella_jax._data.files.unused import remark_on_unused
 from umbrella_jax._data.groups.renaming import before_renaming
-from umbrella_jax._data.names import are_distinct, names_groups, repeat_like_labels
+from umbrella_jax._data.names import are_distinct, letters_of, names_groups, repeat_like_labels
+from umbrella_jax._data.unused import Tested, doubt_about
 
 from .sample_sheet import SampleSheet
 
@@ -31,6 +31,7 @@ class SampleGroups:
     labels: dict[int, str]
     order: tuple[str, ...] | None
     blocks: list[str] | None
+    units: list[str] | None
 
 
 @dataclass(frozen=True)
@@ -72,25 +73,55 @@ def sample_groups(
                 "sheet. Give their order with --order."
             )
         order = None if in_matrix else in_source
-    return SampleGroups(by_column, order, _blocks(table, by_column, sheet, options))
+    columns = list(by_column)
+
+    def sets(kind: str, name: str) -> list[str]:
+        cells = list(described_by(f"--{kind}s", name, table, columns, sheet).values())
+        return set_labels(cells, kind, lambda i: f"The sample in {table.describe(columns[i])}")
+
+    blocks = crossed([sets("block", name) for name in options.blocks])
+    return SampleGroups(by_column, order, blocks, crossed([sets("unit", name) for name in options.units]))
 
 
-def _blocks(
-    table: Table, groups: dict[int, str], sheet: SampleSheet | None, options: ReadOptions
-) -> list[str] | None:
-    samples = list(groups)
+def descriptions(table: Table, sheet: SampleSheet | None) -> list[str]:
+    """The names of the sample sheet's columns, or else of the matrix's rows that describe the samples."""
+    return sheet.table.names if sheet else [row[0] for _, row in table.sample_rows]
 
-    def cells(name: str) -> list[str]:
-        return list(described_by("--blocks", name, table, samples, sheet).values())
 
-    def place(index: int) -> str:
-        return f"The sample in {table.describe(samples[index])}"
+def raise_doubts(table: Table, groups: SampleGroups, sheet: SampleSheet | None, options: ReadOptions) -> None:
+    """Say what the unused descriptions of the samples have against the test."""
+    names, tested = (
+        descriptions(table, sheet),
+        Tested(list(groups.labels.values()), groups.blocks, groups.units),
+    )
+    used = set(
+        map(
+            letters_of, [*options.blocks, *options.units, *options.ignore_columns, options.size_factors or ""]
+        )
+    )
+    for name in names:
+        if letters_of(name) not in used and list(map(letters_of, names)).count(letters_of(name)) == 1:
+            cells = list(described_by("", name, table, list(groups.labels), sheet).values())
+            report(doubt_about(name, cells, tested, FLAGS), table.notes, flag("--ignore-columns", name))
 
-    if not options.blocks:
-        names = sheet.table.names if sheet else [row[0] for _, row in table.sample_rows]
-        for name in (name for name in names if name and names.count(name) == 1):
-            remark_on_unused(name, cells(name), list(groups.values()), table.notes)
-    return crossed([block_labels(cells(name), place) for name in options.blocks])
+
+def size_factors(
+    given: str, table: Table, samples: list[int], kept: list[int], sheet: SampleSheet | None
+) -> list[float]:
+    """Those of the `kept` samples, from a description of the samples or from a list for all of them."""
+    if len(items := given.split(",")) > 1 and all(map(is_number, items)):
+        if len(items) != len(samples):
+            raise ValueError(
+                f"--size-factors lists {len(items)} numbers, but there are {len(samples)} samples."
+            )
+        cells, numbers = dict(zip(samples, items)), NumberReader(ReadOptions(decimal="."), None, [])
+    else:
+        cells = described_by("--size-factors", given, table, kept, sheet)
+        numbers = (sheet.table if sheet else table).numbers
+    factors = numbers.read(
+        [cells[c] for c in kept], lambda i: f"The size factor of {table.describe(kept[i])}"
+    )
+    return list(factors.tolist())
 
 
 def described_by(
@@ -167,6 +198,7 @@ def _row_of_groups(table: Table, samples: list[int], options: ReadOptions) -> Ro
         _named_row("--where", name, table)[1][0] for name, wanted in options.where if len(wanted) == 1
     }
     filtered |= {_named_row("--blocks", name, table)[1][0] for name in options.blocks}
+    filtered |= {_named_row("--units", name, table)[1][0] for name in options.units}
     values = {row[1][0]: list(_cells(row, samples).values()) for row in table.sample_rows}
     varying = [name for name, cells in values.items() if repeat_like_labels(cells) and name not in filtered]
     named = [name for name in varying if names_groups(name)]
@@ -189,7 +221,14 @@ def _named_row(flag_name: str, name: str, table: Table) -> Row:
     if not table.sample_rows:
         raise ValueError(f"{flag_name} names a column of a sample sheet. Give the sheet with --samples.")
     matched = select(flag_name, [name], (cells[0] for _, cells in table.sample_rows))
-    return next(row for row in table.sample_rows if row[1][0] in matched)
+    (row, cells), *others = (row for row in table.sample_rows if row[1][0] in matched)
+    if rivals := [number for number, other in others if other[1:] != cells[1:]]:
+        remedy = "Rename one of them" if rivals[0] == row else "Leave one out with --ignore-rows"
+        raise ValueError(
+            f"{quoted(name)} is given twice for the samples, in rows {row} and {rivals[0]}, and the two "
+            f"differ, as the channels of an array do. {remedy}."
+        )
+    return row, cells
 
 
 def _cells(row: Row, samples: list[int]) -> dict[int, str]:

@@ -10,15 +10,18 @@ from operator import itemgetter
 import numpy as np
 from jaxtyping import Float
 
-from umbrella_jax._data.advice import listed, quoted
+from umbrella_jax._core.checks import warn
+from umbrella_jax._data.advice import flag, listed, quoted
 from umbrella_jax._data.files.messages import file_name, naming
+from umbrella_jax._data.files.numbers import lie_beyond_limits
 from umbrella_jax._data.files.options import FilePath, ReadOptions
 from umbrella_jax._data.files.source import MEBIBYTE
 from umbrella_jax._data.files.table import Table, open_table
-from umbrella_jax._data.names import names_counter, names_summary
+from umbrella_jax._data.names import letters_of, names_counter, names_summary
+from umbrella_jax._data.oddities import missing_code
 
 from .columns import MatrixColumns, choose_matrix_columns
-from .groups import sample_groups
+from .groups import descriptions, raise_doubts, sample_groups, size_factors
 from .sample_sheet import read_sample_sheet
 from .strays import (
     refuse_feature_as_header,
@@ -45,6 +48,8 @@ class MatrixFile:
     n_missing: int
     notes: tuple[str, ...]
     blocks: list[str] | None
+    units: list[str] | None
+    size_factors: list[float] | None
 
 
 def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFile:
@@ -67,14 +72,21 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
     if options.samples is not None:
         sheet = read_sample_sheet(options.samples, table.names, options, table.notes)
     with naming(file_name(path)):
-        columns = choose_matrix_columns(table, options, sheet)
+        # --ignore-columns also dismisses a description of the samples.
+        dismissed = set(map(letters_of, descriptions(table, sheet))) - set(map(letters_of, table.names))
+        ignored = tuple(name for name in options.ignore_columns if letters_of(name) not in dismissed)
+        columns = choose_matrix_columns(table, replace(options, ignore_columns=ignored), sheet)
         # The first rows settle the decimal mark for the header, which is checked before the long read.
         table.numbers.learn_mark([cell for c in columns.samples for cell in table.preview_column(c)])
         refuse_second_header(table, columns.samples, options)
         refuse_feature_as_header(table, columns.feature, columns.samples, options)
         groups = sample_groups(table, columns.samples, sheet, options)
         refuse_row_of_groups(table, groups.labels)
-        values, features = _read_body(table, replace(columns, samples=list(groups.labels)))
+        raise_doubts(table, groups, sheet, options)
+        kept, given = list(groups.labels), options.size_factors
+        factors = size_factors(given, table, columns.samples, kept, sheet) if given else None
+        values, features = _read_body(table, replace(columns, samples=kept))
+    table.numbers.note_ties(values)
     if names_summary(features[-1]):
         table.notes.append(f"The last row, {quoted(features[-1])}, was read as a feature; see --ignore-rows.")
     return MatrixFile(
@@ -83,8 +95,10 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
         list(groups.labels.values()),
         groups.order,
         int(np.isnan(values).sum()),
-        tuple(table.notes),
+        tuple(dict.fromkeys(table.notes)),
         groups.blocks,
+        groups.units,
+        factors,
     )
 
 
@@ -118,12 +132,7 @@ def _read_body(table: Table, columns: MatrixColumns) -> tuple[Float[np.ndarray, 
             features.append(
                 str(len(features) + 1) if columns.feature is None else row[columns.feature].strip()
             )
-            for column in columns.blank:
-                if row[column].strip():
-                    raise ValueError(
-                        f"{table.place(number, column)} holds {quoted(row[column])}, but the column has no "
-                        f"name. Name it, or pass --ignore-columns '#{column + 1}'."
-                    )
+            _refuse_unnamed_values(table, number, row, columns.blank)
         if not rows:
             break
         if len(features) > MAX_FEATURES or len(features) * width > MAX_MATRIX_VALUES:
@@ -131,9 +140,35 @@ def _read_body(table: Table, columns: MatrixColumns) -> tuple[Float[np.ndarray, 
                 f"The matrix is beyond the limit of {MAX_FEATURES:,} features or {MAX_MATRIX_VALUES:,} "
                 "values. Split it by rows."
             )
-        values.frombytes(table.numbers.read(cells, place, doses).tobytes())
+        numbers = table.numbers.read(cells, place, doses)
+        _note_oddities(table, numbers.reshape(-1, width), cells)
+        values.frombytes(numbers.tobytes())
     if counters:
         table.notes.append(f"Left out the counts of reads that belong to no feature: {listed(counters)}.")
     if not features:
         raise ValueError("There are no data below the header.")
     return np.frombuffer(values).reshape(-1, width), features
+
+
+def _refuse_unnamed_values(table: Table, number: int, row: list[str], blank: list[int]) -> None:
+    for column in blank:
+        if row[column].strip():
+            raise ValueError(
+                f"{table.place(number, column)} holds {quoted(row[column])}, but the column has no "
+                f"name. Name it, or pass {flag('--ignore-columns', f'#{column + 1}')}."
+            )
+
+
+def _note_oddities(table: Table, values: Float[np.ndarray, "feature sample"], cells: list[str]) -> None:
+    if (code := missing_code(values)) is not None:
+        table.notes.append(f"{code} was read as a number; if it marks a missing value, pass --na={code}.")
+    if len(infinite := np.flatnonzero(np.isinf(values)).tolist()):
+        limit_in = {cell: table.numbers.limit(cell) for cell in {cells[i] for i in infinite}}
+        limits = np.full(values.shape, np.nan)
+        limits.flat[infinite] = [limit_in[cells[i]] for i in infinite]
+        if any(lie_beyond_limits(values, limits, side).any() for side in (-np.inf, np.inf)):
+            warn(
+                "In some features a measured value is beyond another sample's limit, so their order is not "
+                "known. A screen ties all values beyond a limit, which misleads if the limits follow the "
+                "dose."
+            )

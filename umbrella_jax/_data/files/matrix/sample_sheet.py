@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from umbrella_jax._data.advice import listed, quoted
 from umbrella_jax._data.files.formats.delimited import Row
 from umbrella_jax._data.files.formats.workbook import MAX_WORKBOOK_BYTES
-from umbrella_jax._data.files.labels import tidy_label
 from umbrella_jax._data.files.messages import file_name, naming
 from umbrella_jax._data.files.options import FilePath, ReadOptions
 from umbrella_jax._data.files.source import MEBIBYTE
 from umbrella_jax._data.files.table import Table, open_table
-from umbrella_jax._data.names import names_groups, repeat_like_labels
+from umbrella_jax._data.names import names_groups, repeat_like_labels, tidy_label
 
 MAX_SAMPLE_SHEET_BYTES = 16 * MEBIBYTE
 _FILE_ENDING = re.compile(
