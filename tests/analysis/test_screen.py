@@ -148,6 +148,48 @@ def test_each_hit_has_its_shape_in_words():
     assert list(troughs.shape[[0, 1, 3]]) == ["rising", "falling", "valley"]
 
 
+@pytest.mark.parametrize("blocks", [None, np.arange(40) % 2])
+@pytest.mark.parametrize(
+    ("statistic", "alternative", "means"),
+    [
+        (uj.MackWolfe(peak=3), "greater", [0, 1, 2, 3, 4]),
+        (uj.MackWolfe(peak=2), "two-sided", [0, 2, 4, 4, 4]),
+        (uj.ChenWolfe(), "two-sided", [0, 2, 4, 4, 4]),
+        (uj.ChenWolfe(), "two-sided", [0, 0, 0, 2, 4]),
+    ],
+    ids=str,
+)
+def test_a_response_that_never_turns_is_seldom_said_to(statistic, alternative, means, blocks):
+    dose = np.repeat(np.arange(5), 8)
+    matrix = np.random.default_rng(0).normal(np.take(means, dose), size=(400, 40))
+    matrix[::2] = matrix[::2].round()
+    options = {"groups": dose, "blocks": blocks, "alternative": alternative, "method": "asymptotic"}
+    result = uj.screen(matrix, statistic, **options)
+    shapes = list(result.shape[result.pvalue <= 0.05])
+    assert len(shapes) > 300 and shapes.count("rising") >= 0.93 * len(shapes)
+
+
+def test_a_turn_is_named_just_where_locate_peak_finds_one():
+    matrix = np.random.default_rng(0).normal(np.repeat([0, 2, 2, 1], [5, 7, 6, 6]), size=(30, len(DOSE)))
+    matrix[::3, 0] = np.nan
+    result = uj.screen(matrix, uj.MackWolfe(peak=10), groups=DOSE)
+    turns = np.array([uj.locate_peak(row, groups=DOSE, nan_policy="omit").pvalue <= 0.05 for row in matrix])
+    np.testing.assert_array_equal(result.shape == "umbrella", turns & (result.pvalue <= 0.05))
+    assert 5 < turns.sum() < 25
+
+
+@pytest.mark.parametrize("adjust", ["min-p", "max-t"])
+def test_a_joint_qvalue_varies_from_seed_to_seed_by_about_its_error(adjust):
+    matrix = np.random.default_rng(0).normal(np.linspace(0, 2.5, 100)[:, None] * BUMP, size=(100, len(DOSE)))
+    options = {"groups": DOSE, "adjust": adjust, "n_resamples": 999, "method": "asymptotic"}
+    results = [uj.screen(matrix, uj.MackWolfe(peak=10), seed=seed, **options) for seed in range(16)]
+    qvalues, errors = np.array([(result.qvalue, result.qvalue_error) for result in results]).swapaxes(0, 1)
+    matters = (qvalues.mean(axis=0) > 0.03) & (qvalues.mean(axis=0) < 0.5)
+    ratios = (np.sqrt(np.mean(errors**2, axis=0)) / qvalues.std(axis=0, ddof=1).clip(1e-9))[matters]
+    assert matters.sum() > 5 and 0.7 < np.median(ratios) < 1.6 and ratios.min() > 0.5
+    assert list(results[0].to_pandas())[-1] == "qvalue_error" and "qvalue_error" in str(results[0])
+
+
 def test_downturn_finds_only_the_features_that_turn():
     matrix = shaped_rows()
     result = uj.screen(matrix, uj.Downturn(), groups=DOSE, alternative="two-sided")

@@ -7,6 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from umbrella_jax._inference import holm_adjusted
+
 Adjustment: TypeAlias = Literal["bh", "by", "holm", "max-t", "min-p"]
 ADJUSTMENTS: dict[Adjustment, str] = {
     "bh": "Benjamini-Hochberg",
@@ -23,12 +25,10 @@ REPORTED_LEVEL = 0.05
 
 def adjusted(pvalues: Float[np.ndarray, " feature"], adjust: Adjustment) -> Float[np.ndarray, " feature"]:
     """The adjusted p-values of "bh", "by" or "holm"."""
-    order, m = np.argsort(pvalues, kind="stable"), len(pvalues)
-    scaled = pvalues[order] * factors(m, adjust)
     if adjust == "holm":
-        monotone = np.maximum.accumulate(scaled)
-    else:
-        monotone = np.minimum.accumulate(scaled[::-1])[::-1]
+        return holm_adjusted(pvalues)[0]
+    order, m = np.argsort(pvalues, kind="stable"), len(pvalues)
+    monotone = np.minimum.accumulate((pvalues[order] * factors(m, adjust))[::-1])[::-1]
     result = np.empty(m)
     result[order] = np.minimum(monotone, 1)
     return result

@@ -20,15 +20,20 @@ from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import Thresholds, count_exceedances
 from umbrella_jax._engine.splitting import split_tails
 from umbrella_jax._engine.spread import meanwhile, split_range
-from umbrella_jax._inference.nulls.choice import LIMIT_SIZE
-from umbrella_jax._inference.pvalues.dispatch import find_pvalues, is_small_design
-from umbrella_jax._inference.pvalues.far_tails import refine_far_tails
-from umbrella_jax._inference.pvalues.monte_carlo import FIRST_STAGE, Schedule
-from umbrella_jax._inference.pvalues.observed import Observed, observe
-from umbrella_jax._inference.pvalues.results import CombinedResults, OneSidedResults, combine
-from umbrella_jax._statistics import MaxOf, Statistic
-from umbrella_jax._statistics.blocks import unblocked
-from umbrella_jax._statistics.downturn import Downturn
+from umbrella_jax._inference import (
+    FIRST_STAGE,
+    LIMIT_SIZE,
+    CombinedResults,
+    Observed,
+    OneSidedResults,
+    Schedule,
+    combine,
+    find_pvalues,
+    is_small_design,
+    observe,
+    refine_far_tails,
+)
+from umbrella_jax._statistics import Statistic
 
 _ENOUGH_EXCEEDANCES = 100
 _PLAIN_RESAMPLES = 2**14
@@ -54,9 +59,10 @@ class TestedRows(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    statistic: (
-        Statistic  # as computed: in blocks, with its peak as an index, and both directions if it joins them
-    )
+    """A statistic, and the settings with which rows get their p-values from it."""
+
+    # As computed: in blocks, with its peak as an index, and both directions if it joins them.
+    statistic: Statistic
     directions: tuple[Direction, ...]
     method: Method
     n_resamples: int | None
@@ -84,7 +90,7 @@ class Calibration:
             is_split = refine_far_tails(
                 statistic, observed, results, self.seed, exact_seconds=seconds, progress=self.progress
             )
-        combined = combine(observed, results, len(self.directions), is_max_of=isinstance(statistic, MaxOf))
+        combined = combine(observed, results, len(self.directions))
         return TestedRows(observed, results, is_split, combined)
 
     def _compilations(self, data: Matrix, rows: Int[np.ndarray, " row"]) -> list[Callable[[], object]]:
@@ -96,7 +102,8 @@ class Calibration:
         if (
             not (is_permuted and is_long)
             or is_accelerator()
-            or isinstance(unblocked(statistic), MaxOf | Downturn)
+            or statistic.is_combination
+            or not statistic.tests_equal_groups
         ):
             return []
         some = rows[row_slices(len(rows), n_samples)[0]]

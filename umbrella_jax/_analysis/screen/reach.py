@@ -9,8 +9,8 @@ import numpy as np
 
 from umbrella_jax._core.checks import Alternative
 from umbrella_jax._data.inputs.matrix import Matrix
-from umbrella_jax._statistics import ChenWolfe, MackWolfe, Statistic
-from umbrella_jax._statistics.downturn import Downturn
+from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics.forms import PairForm
 from umbrella_jax._statistics.names import name_in_words
 
 from .adjust import REPORTED_LEVEL, Adjustment, factors
@@ -32,7 +32,7 @@ def remarks_on_reach(
     if len(data.groups) > _MOST_SAMPLES or n_tested < _LEAST_FEATURES or not test.directional:
         return
     n_groups = len(data.labels)
-    takes_any_peak = test.estimates_peak or isinstance(test, Downturn)
+    takes_any_peak = test.estimates_peak or not test.tests_equal_groups
     peak = n_groups // 2 if takes_any_peak else test.resolved(data.labels).known_peak(n_groups)
     if peak is None:
         return
@@ -52,9 +52,15 @@ def remarks_on_reach(
     remedies = "more replicates, or leave out features with few counts"
     if calibration.n_resamples and pvalue * (calibration.n_resamples + 1) <= 2 * len(calibration.directions):
         remedies = "a larger `n_resamples`, or leave it out"
-    elif isinstance(test, ChenWolfe | MackWolfe) and 0 < peak < n_groups - 1:
+    elif _counts_pairs(test.resolved(data.labels), n_groups) and 0 < peak < n_groups - 1:
         remedies = f"`Shan()`, which reaches smaller p-values, or {remedies}"
     yield (
         f"With these group sizes the {name_in_words(test)} gives only p = {pvalue:.2g} to a perfect response "
         f"with its extreme at {data.labels[peak]}, so {consequence}. Use {remedies}."
     )
+
+
+def _counts_pairs(test: Statistic, n_groups: int) -> bool:
+    """Such a statistic gives its largest value to many arrangements, as groups across the peak can swap."""
+    form = test.form(np.ones(n_groups))
+    return isinstance(form, PairForm) and form.kernel == "wins"

@@ -6,22 +6,21 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from umbrella_jax._core.checks import Alternative, BlockWeights, Label
-from umbrella_jax._core.output import Json, TableReport, jsonable, printable, text_table
 from umbrella_jax._core.public import public
-from umbrella_jax._inference.comparisons.reporting import groups_in_words, is_floor
-from umbrella_jax._statistics import MaxOf, Statistic
+from umbrella_jax._output import Json, TableReport, groups_in_words, is_floor, jsonable, printable, text_table
+from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.blocks import blocks_in_words
-from umbrella_jax._statistics.downturn import Downturn
 from umbrella_jax._statistics.names import name_in_words
 from umbrella_jax._statistics.wording import alternative_in_words
 
 from .adjust import ADJUSTMENTS, REPORTED_LEVEL, Adjustment
-from .depth import Normalization
+from .size_factors import Normalization
 
 CONSTANT_NOTE = "constant"
 BOUND_NOTE = "pvalue is an upper bound"
@@ -71,11 +70,13 @@ class ScreenResult(TableReport):
     sizes: tuple[int, ...]
     shape: Shaped[np.ndarray, " feature"] | None = None
     by_splitting: Bool[np.ndarray, " feature"] | None = None
-    normalize: Normalization | None = None
+    normalize: Normalization | Literal["given"] | None = None
     size_factors: Float[np.ndarray, " sample"] | None = None
     remarks: tuple[str, ...] = ()
     n_blocks: int | None = None
     block_weights: BlockWeights | None = None
+    qvalue_error: Float[np.ndarray, " feature"] | None = None
+    normalize_steps: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Json]:
         """The fields as plain values, ready for JSON."""
@@ -94,14 +95,19 @@ class ScreenResult(TableReport):
             "method": self.method,
             "n_resamples": self.n_resamples,
         }
-        if isinstance(self.test, MaxOf):
+        if self.test.is_combination:
             columns["leader"] = np.array([leader and repr(leader) for leader in self.leader], dtype=object)
-        last = {"note": self.note, "shape": self.shape, "by_splitting": self.by_splitting}
+        last = {
+            "note": self.note,
+            "shape": self.shape,
+            "by_splitting": self.by_splitting,
+            "qvalue_error": self.qvalue_error,
+        }
         return columns | {name: column for name, column in last.items() if column is not None}
 
     def _report(self) -> str:
         # The statistic of a `MaxOf` is itself a p-value.
-        weakness = self.statistic if isinstance(self.test, MaxOf) else -self.statistic
+        weakness = self.statistic if self.test.is_combination else -self.statistic
         strongest = np.lexsort((weakness, self.pvalue))[:_ROWS_SHOWN]
         described = {
             name: column[strongest]
@@ -109,6 +115,8 @@ class ScreenResult(TableReport):
             if column is not None and any(entry is not None for entry in column[strongest])
         }
         numbers = {"statistic": ".5g", "pvalue": ".3g", "pvalue_error": ".1g", "qvalue": ".3g"}
+        if self.qvalue_error is not None:
+            numbers["qvalue_error"] = ".1g"
         shown = {
             name: [f"{x:{form}}" for x in getattr(self, name)[strongest]] for name, form in numbers.items()
         }
@@ -137,6 +145,7 @@ class ScreenResult(TableReport):
                 f"Each sample was divided by its {self.normalize} size factor, from "
                 f"{self.size_factors.min():.2f} to {self.size_factors.max():.2f}."
             )
+        yield from self.normalize_steps
         yield f"The alternative is that {alternative_in_words(self.test, self.alternative, self.labels)}."
         is_found = self.qvalue <= REPORTED_LEVEL
         shapes = Counter([] if self.shape is None else filter(None, self.shape[is_found]))
@@ -152,7 +161,15 @@ class ScreenResult(TableReport):
                 yield f"For {_features(count)} the p-value is too far out to estimate, and is an upper bound."
             else:
                 yield f"Not tested ({note}): {_features(count)}."
+        if self.qvalue_error is not None and (n_unsure := self._n_near_the_level(self.qvalue_error)):
+            yield (
+                f"For {_features(n_unsure)} the qvalue is within two Monte Carlo errors of {REPORTED_LEVEL}, "
+                "so another seed could decide otherwise. More resamples would settle it."
+            )
         yield from self.remarks
+
+    def _n_near_the_level(self, errors: Float[np.ndarray, " feature"]) -> int:
+        return int(np.count_nonzero(abs(self.qvalue - REPORTED_LEVEL) < 2 * errors))
 
     def _legend(self, described: set[str]) -> Iterator[str]:
         yield "These are the smallest p-values, and pvalue_error is their Monte Carlo error."
@@ -161,9 +178,14 @@ class ScreenResult(TableReport):
         else:
             yield "Keeping the features with a qvalue up to 0.05 has at most a 5% chance of any false one."
         if "peak" in described:
-            yield "The peak is the group at the top of the response, or at the bottom of a trough."
-        if "shape" in described and not isinstance(self.test, Downturn):
-            yield "The shape is an estimate: screen with Downturn() to test that a response really turns."
+            is_estimated = any(member.estimates_peak for member in self.test.members)
+            known = "estimated" if is_estimated else "assumed"
+            yield f"The peak is the group {known} to be at the top, or at the bottom of a trough."
+        if "shape" in described and self.test.tests_equal_groups:
+            yield (
+                "A feature is an umbrella or a valley only if its own turn is significant at 0.05, without "
+                "adjustment. One that is rising or falling may still level off or turn."
+            )
 
 
 def _wrapped(sentences: str) -> str:

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
 
 from umbrella_jax._core.arrays import slack
@@ -21,13 +22,19 @@ from umbrella_jax._engine.batches import stream
 from umbrella_jax._engine.joint_permutations import JointPermutations
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.spread import split_range, spread
-from umbrella_jax._inference.pvalues.observed import Observed
-from umbrella_jax._statistics import CustomStatistic, Statistic
-from umbrella_jax._statistics.blocks import unblocked
+from umbrella_jax._inference import Observed
+from umbrella_jax._statistics import Statistic
 
 _MOST_SCORES_HELD = 2**21
 # The share of a feature's permutations whose spread sets the scale of its upper tail, and their least number.
 _TAIL_SHARE, _LEAST_TAIL = 0.01, 3
+# The relative error of a rank that is read from that scale, beyond all of a feature's permutations.
+_TAIL_ERROR = 0.2
+
+
+class Adjusted(NamedTuple):
+    qvalue: Float[np.ndarray, " row"]
+    error: Float[np.ndarray, " row"]  # the Monte Carlo standard error of each
 
 
 class _Evidence(NamedTuple):
@@ -39,7 +46,10 @@ class _Evidence(NamedTuple):
 
 @dataclass(frozen=True)
 class StepDown:
-    """An *entry* is a row in one direction: `observed` has all rows in the first, then all in the second."""
+    """The joint permutations of a screen, and the adjusted p-values that they give.
+
+    An *entry* is a row in one direction: `observed` has all rows in the first, then all in the second.
+    """
 
     matrix: Matrix
     rows: Int[np.ndarray, " row"]  # of the matrix that are in `observed`
@@ -50,22 +60,27 @@ class StepDown:
     seed: int
     progress: Progress
 
-    def adjusted(self, statistic: Statistic, pvalues: Float[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
-        """Familywise-adjusted p-values of the rows.
+    def adjusted(
+        self, statistic: Statistic, pvalues: Float[np.ndarray, " row"], errors: Float[np.ndarray, " row"]
+    ) -> Adjusted:
+        """Familywise-adjusted p-values of the rows, from their own p-values and standard errors.
 
         Rows with missing values cannot share the permutations, so they keep Bonferroni's share of alpha.
         The members of a `MaxOf` have no common scale, so each is adjusted alone and Bonferroni joins them.
         """
         varies, entries = ~self.observed.constant[: len(pvalues)], self._entries
-        result = pvalues * np.count_nonzero(varies)
-        if len(complete := entries[entries < len(pvalues)]):
+        found = np.stack([pvalues, errors]) * np.count_nonzero(varies)
+        if n_complete := len(complete := entries[entries < len(pvalues)]):
             by_member = [
                 self._step_down(member, scores, self._score_scales(member, scales))
                 for member, scores, scales in zip(statistic.members, self.observed.score, self.observed.scale)
             ]
-            factor = len(by_member) * np.count_nonzero(varies) / len(complete)
-            result[complete] = factor * np.reshape(by_member, (-1, len(complete))).min(axis=0)
-        return np.where(varies, result, 1).clip(pvalues, 1)
+            qvalues, evidence = (np.reshape(each, (-1, n_complete)) for each in zip(*by_member))
+            least = qvalues.argmin(axis=0), np.arange(n_complete)
+            joint = qvalues[least], self._errors(qvalues[least], evidence[least], pvalues[complete])
+            found[:, complete] = np.stack(joint) * len(by_member) * np.count_nonzero(varies) / n_complete
+        qvalue = np.where(varies, found[0], 1).clip(pvalues, 1)
+        return Adjusted(qvalue, np.where(qvalue < 1, np.where(qvalue == pvalues, errors, found[1]), 0))
 
     @cached_property
     def _entries(self) -> Int[np.ndarray, " entry"]:
@@ -75,7 +90,8 @@ class StepDown:
 
     def _step_down(
         self, statistic: Statistic, scores: np.ndarray, scales: np.ndarray
-    ) -> Float[np.ndarray, " entry"]:
+    ) -> tuple[Float[np.ndarray, " entry"], Float[np.ndarray, " entry"]]:
+        """Each entry's adjusted p-value, and the evidence that was observed for it."""
         entries, n_resamples, n_sides = self._entries, self.n_resamples, len(self.directions)
         permutations = JointPermutations(
             statistic,
@@ -106,7 +122,11 @@ class StepDown:
         thresholds = lowest[rising, None]
 
         def work(part: range) -> list[np.ndarray]:
-            """Which permutations reach each entry's evidence among these up to it, and their maxima."""
+            """Returns a bit for each entry and permutation, and each permutation's strongest evidence.
+
+            The bit says whether, in that permutation, this entry or a weaker one of the part has evidence
+            as strong as this entry's observed one.
+            """
             running = np.maximum.accumulate(evidence(entries[rising[part]]).permuted, axis=0)
             return [np.packbits(running >= thresholds[part], axis=1), running[-1].copy()]
 
@@ -117,7 +137,21 @@ class StepDown:
             weaker = np.maximum(weaker, largest)
             self.progress.advance(len(part) * n_resamples)
         counts[rising[::-1]] = np.maximum.accumulate(counts[rising[::-1]])
-        return (counts + 1) / (n_resamples + 1)
+        return (counts + 1) / (n_resamples + 1), observed
+
+    def _errors(self, qvalues: np.ndarray, evidence: np.ndarray, pvalues: np.ndarray) -> np.ndarray:
+        """A q-value is a share of the permutations. For min-P the feature's own rank is random as well.
+
+        That rank is a Poisson count, and the q-value grows with it as 1 - exp(-constant * rank). With many
+        features a small q-value needs a rank of about 1, so this error is much the larger.
+        """
+        variances = qvalues * (1 - qvalues) / self.n_resamples
+        if self.is_min_p:
+            ranks = -evidence
+            expected = np.minimum(self.n_resamples * pvalues / len(self.directions), ranks)
+            slopes = scipy.special.xlogy(1 - qvalues, 1 - qvalues)
+            variances += slopes**2 * (expected / ranks**2 + (ranks < 1) * _TAIL_ERROR**2)
+        return np.sqrt(variances)
 
     def _sample_order(self, entries: Int[np.ndarray, " entry"]) -> Int[np.ndarray, "entry sample"]:
         side, row = np.divmod(entries, len(self.rows))
@@ -128,7 +162,7 @@ class StepDown:
 
     def _score_scales(self, statistic: Statistic, scales: np.ndarray) -> np.ndarray:
         """Of the rounding errors in each entry's score. A user's statistic is its own score."""
-        if isinstance(unblocked(statistic), CustomStatistic):
+        if statistic.unblocked.user_function is not None:
             return scales
         return np.full(len(scales), len(self.matrix.groups) ** 0.5 * max(1, len(self.matrix.labels) / 8))
 

@@ -9,7 +9,6 @@ from jaxtyping import Bool, Int, Shaped
 
 from umbrella_jax._core.checks import (
     ALTERNATIVES,
-    METHODS,
     NAN_POLICIES,
     Alternative,
     BlockWeights,
@@ -22,24 +21,24 @@ from umbrella_jax._core.checks import (
     check_seed,
     warn,
 )
-from umbrella_jax._core.output import frozen
 from umbrella_jax._data.inputs.matrix import Matrix, as_matrix
 from umbrella_jax._data.inputs.types import ColumnGroups, FeatureMatrix, Features, Order
 from umbrella_jax._engine.hosts import check_same_inputs
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._inference.nulls.choice import check_method
-from umbrella_jax._inference.pvalues.observed import directions
-from umbrella_jax._statistics import ChenWolfe, MaxOf, Statistic
+from umbrella_jax._inference import METHODS_USED, CombinedResults, check_method, directions
+from umbrella_jax._output import frozen
+from umbrella_jax._statistics import ChenWolfe, Statistic
 from umbrella_jax._statistics.blocks import in_blocks
 from umbrella_jax._statistics.custom import as_statistic
-from umbrella_jax._statistics.downturn import Downturn
 from umbrella_jax._statistics.either_direction import for_alternative
 
 from .adjust import ADJUSTMENTS, JOINT_ADJUSTMENTS, REPORTED_LEVEL, Adjustment, adjusted, factors
 from .calibration import Calibration, TestedRows, row_slices
-from .depth import NORMALIZATIONS, Normalization, normalized, remarks_on_low_counts, size_factors
+from .normalizing import normalized
 from .reach import remarks_on_reach
 from .result import BOUND_NOTE, CONSTANT_NOTE, ScreenResult
+from .shapes import supported_shapes
+from .size_factors import Normalization, SizeFactors, checked_normalization, warn_of_raw_counts
 from .step_down import StepDown
 
 _JOINT_RESAMPLES = 9999
@@ -57,7 +56,7 @@ def screen(
     alternative: Alternative = "greater",
     method: Method = "auto",
     adjust: Adjustment = "bh",
-    normalize: Normalization | None = None,
+    normalize: Normalization | SizeFactors | None = None,
     n_resamples: int | None = None,
     seed: Seed = 0,
     nan_policy: NanPolicy = "omit",
@@ -91,12 +90,11 @@ def screen(
     check_choice("alternative", alternative, ALTERNATIVES)
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    if normalize is not None:
-        check_choice("normalize", normalize, NORMALIZATIONS)
     if n_resamples is not None:
         n_resamples = check_integer("n_resamples", n_resamples)
     seed = check_seed(seed)
     raw = as_matrix(matrix, groups, features, order, blocks=blocks, order_matters=test.directional)
+    scaling = checked_normalization(normalize, raw)
     check_same_inputs(
         lambda: {
             "the matrix": raw.values,
@@ -104,7 +102,8 @@ def screen(
             "the blocks": [raw.blocks, block_weights],
             "the statistic": test,
             "the seed": seed,
-            "the options": [alternative, method, adjust, normalize, n_resamples, nan_policy],
+            "the options": [alternative, method, adjust, n_resamples, nan_policy],
+            "the normalisation": scaling,
         }
     )
     resolved, sizes = for_alternative(test.resolved(raw.labels), alternative), np.bincount(raw.groups)
@@ -115,8 +114,11 @@ def screen(
         check_method("permutation", resolved, len(raw.groups))
 
     n_used, notes = _usable(raw, test.least_size, nan_policy)
-    depths = size_factors(raw, normalize)
-    data = raw if depths is None else normalized(raw, depths)
+    if scaling is None:
+        warn_of_raw_counts(raw)
+    name = scaling if isinstance(scaling, str | None) else "given"
+    levelled = None if scaling is None or name == "none" else normalized(raw, scaling, seed)
+    data = raw if levelled is None else levelled.data
     rows, columns, remarks = np.flatnonzero(notes == ""), _blank_columns(len(notes)), list[str]()
     if len(rows):
         with Progress(progress, " resamples") as bar:
@@ -127,16 +129,20 @@ def screen(
             remarks += remarks_on_reach(
                 test, calibration, data, alternative, adjust, int(tested.varies.sum())
             )
-        if remarks and qvalues.min() > REPORTED_LEVEL:
+        if remarks and qvalues["qvalue"].min() > REPORTED_LEVEL:
             warn(f"Nothing was found. {remarks[0]}")
-        for name, values in (_described(test, data.labels, tested) | {"qvalue": qvalues}).items():
-            columns[name][rows] = values
+        for column, values in (_described(test, data.labels, tested) | qvalues).items():
+            columns[column][rows] = values
+        columns["shape"][rows] = _shapes(test, data, rows, tested.combined, block_weights)
         notes[rows[~tested.varies]] = CONSTANT_NOTE
         notes[rows[tested.one_sided.is_bound[tested.combined.entry]]] = BOUND_NOTE
-    if depths is not None:
-        for remark in remarks_on_low_counts(raw, depths, columns["qvalue"] <= REPORTED_LEVEL):
-            warn(remark)
-            remarks.append(remark)
+    if levelled is not None:
+        doubts = levelled.doubts + levelled.doubts_of_low_rows(columns["qvalue"] <= REPORTED_LEVEL)
+        for doubt in doubts:
+            warn(doubt)
+        remarks += doubts
+    if adjust not in JOINT_ADJUSTMENTS:
+        del columns["qvalue_error"]
     columns.update(features=data.features, n_used=n_used, note=notes)
     return ScreenResult(
         **{name: frozen(array) for name, array in columns.items()},
@@ -145,8 +151,9 @@ def screen(
         adjust=adjust,
         labels=data.labels,
         sizes=tuple(sizes.tolist()),
-        normalize=normalize,
-        size_factors=None if depths is None else frozen(depths),
+        normalize=name,
+        size_factors=None if levelled is None else frozen(levelled.factors),
+        normalize_steps=() if levelled is None else tuple(levelled.steps),
         remarks=tuple(remarks),
         n_blocks=len(data.block_labels) if data.block_labels else None,
         block_weights=block_weights if data.block_labels else None,
@@ -179,8 +186,8 @@ def _usable(
 
 def _qvalues(
     calibration: Calibration, data: Matrix, rows: np.ndarray, tested: TestedRows, adjust: Adjustment
-) -> np.ndarray:
-    """Constant rows do not count among the tests."""
+) -> dict[str, np.ndarray]:
+    """The q-values, with their errors if permutations gave them. Constant rows do not count as tests."""
     pvalues = tested.combined.pvalue
     if adjust in JOINT_ADJUSTMENTS:
         step_down = StepDown(
@@ -193,15 +200,19 @@ def _qvalues(
             seed=calibration.seed,
             progress=calibration.progress,
         )
-        return step_down.adjusted(calibration.statistic, pvalues)
+        joint = step_down.adjusted(calibration.statistic, pvalues, tested.combined.error)
+        return {"qvalue": joint.qvalue, "qvalue_error": joint.error}
     qvalues = np.ones(len(rows))
     qvalues[tested.varies] = adjusted(pvalues[tested.varies], adjust)
-    return qvalues
+    return {"qvalue": qvalues}
 
 
 def _blank_columns(n_rows: int) -> dict[str, np.ndarray]:
     return {
-        **{name: np.full(n_rows, np.nan) for name in ("statistic", "pvalue", "qvalue", "pvalue_error")},
+        **{
+            name: np.full(n_rows, np.nan)
+            for name in ("statistic", "pvalue", "qvalue", "pvalue_error", "qvalue_error")
+        },
         **{name: np.full(n_rows, None) for name in ("peak", "direction", "method", "leader", "shape")},
         "n_resamples": np.zeros(n_rows, dtype=int),
         "by_splitting": np.zeros(n_rows, dtype=bool),
@@ -213,24 +224,31 @@ def _described(test: Statistic, labels: tuple[Label, ...], tested: TestedRows) -
     found, varies = tested.combined, tested.varies
     is_directional = np.array([member.directional for member in test.members])[found.leader]
     peak, has_peak, is_valley = found.peaks.argmax(axis=0), found.peaks.sum(axis=0) > 0, found.is_valley
-    shapes = np.select(
-        [has_peak & (peak == 0), has_peak & (peak == len(labels) - 1)],
-        [np.where(is_valley, "rising", "falling"), np.where(is_valley, "falling", "rising")],
-        np.where(is_valley, "valley", "umbrella"),
-    )
-    has_shape = (has_peak | isinstance(test, Downturn)) & (found.pvalue <= REPORTED_LEVEL)
     return {
         "statistic": found.statistic,
         "pvalue": found.pvalue,
         "pvalue_error": found.error,
         "peak": _picked(labels, peak, has_peak),
         "direction": _picked(("greater", "less"), is_valley.astype(int), is_directional & varies),
-        "shape": np.where(has_shape, shapes.astype(object), np.array(None)),
-        "method": _picked(METHODS, tested.one_sided.method[found.entry], np.ones_like(varies)),
+        "method": _picked(METHODS_USED, tested.one_sided.method[found.entry], np.ones_like(varies)),
         "n_resamples": tested.one_sided.n_resamples[found.entry],
         "by_splitting": tested.is_split[found.entry],
-        "leader": _picked(test.members, found.leader, isinstance(test, MaxOf) & varies),
+        "leader": _picked(test.members, found.leader, test.is_combination & varies),
     }
+
+
+def _shapes(
+    test: Statistic, data: Matrix, rows: np.ndarray, found: CombinedResults, block_weights: BlockWeights
+) -> Shaped[np.ndarray, " row"]:
+    """Of the significant rows. A test shows the shape only if its peak is an end, or if it is `Downturn`."""
+    is_significant, is_valley = found.pvalue <= REPORTED_LEVEL, found.is_valley
+    if not test.tests_equal_groups:
+        return _picked(("umbrella", "valley"), is_valley.astype(int), is_significant)
+    peak, has_shape = found.peaks.argmax(axis=0), found.peaks.any(axis=0) & is_significant
+    shapes = _picked(("rising", "falling"), ((peak == 0) != is_valley).astype(int), has_shape)
+    inner = has_shape & (peak > 0) & (peak < len(data.labels) - 1)
+    shapes[inner] = supported_shapes(data, rows[inner], is_valley[inner], block_weights)
+    return shapes
 
 
 def _picked(

@@ -35,6 +35,8 @@ def screen(args: Namespace) -> None:
         progress=not args.quiet,
         **blocking(file.blocks, args),
     )
+    for step in result.normalize_steps:
+        note(step)
     args.output = args.output or "-"
     emit(
         args,
