@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
+import functools
 import weakref
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias
+
+from ._fonts import use_installed_fonts, warn_of_lacking_fonts, without_glyph_warnings
+from ._matplotlib import matplotlib_module
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
 
 # Keyword arguments for matplotlib.
 Style: TypeAlias = dict[str, Any]
+_Arguments = ParamSpec("_Arguments")
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -28,19 +32,32 @@ _PANEL_INCHES = 1.9
 _may_grow: weakref.WeakKeyDictionary[object, bool] = weakref.WeakKeyDictionary()
 
 
-def matplotlib_module(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(f"matplotlib.{name}")
-    except ImportError as error:
-        raise ImportError(
-            "Plots need matplotlib, from the `plot` extra or from `pip install matplotlib`."
-        ) from error
+def plot(draw: Callable[_Arguments, Axes]) -> Callable[_Arguments, Axes]:
+    """Marks a public plot: its text gets the fonts that it needs, or one warning."""
+
+    @functools.wraps(draw)
+    def drawn(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Axes:
+        with without_glyph_warnings():
+            ax = draw(*arguments, **options)
+        warn_of_lacking_fonts(ax.figure.figure, stacklevel=2)
+        return ax
+
+    return drawn
+
+
+def new_figure(inches: tuple[float, float], *, in_pyplot: bool) -> Figure:
+    """A figure `in_pyplot` is shown by a notebook or by `pyplot.show()`. Any other needs no display."""
+    maker = matplotlib_module("pyplot" if in_pyplot else "figure")
+    from ._figure import JournalFigure
+
+    if in_pyplot:
+        return maker.figure(figsize=inches, dpi=150, layout="constrained", FigureClass=JournalFigure)
+    return JournalFigure(figsize=inches, layout="constrained")
 
 
 def axes_or_new(ax: Axes | None, width: float = COLUMN_INCHES[0]) -> Axes:
     if ax is None:
-        inches = width, COLUMN_INCHES[1]
-        return new_axes(matplotlib_module("pyplot").figure(figsize=inches, dpi=150, layout="constrained"))
+        return new_axes(new_figure((width, COLUMN_INCHES[1]), in_pyplot=True))
     if not isinstance(ax, matplotlib_module("axes").Axes):
         raise TypeError(f"`ax={ax!r}` must be one matplotlib `Axes`, or None for a new figure.")
     return ax
@@ -62,6 +79,7 @@ def own_figure(ax: Axes) -> Figure | None:
 def fit_height(ax: Axes) -> None:
     """Make room for the title, labels and legend of a lone panel, so that they take none from the data."""
     if _may_grow.get(ax.figure) and len(ax.figure.axes) == 1:
+        use_installed_fonts(ax)
         around = ((ax.get_tightbbox() or ax.bbox).height - ax.bbox.height) / ax.figure.dpi
         ax.figure.figure.set_figheight(_PANEL_INCHES + around + 0.1)
 

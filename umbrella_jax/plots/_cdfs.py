@@ -8,7 +8,8 @@ import numpy as np
 
 from umbrella_jax._analysis.isotonic_cdfs import IsotonicCDFs
 
-from ._canvas import GREY, axes_or_new, check_type, fit_height, matplotlib_module
+from ._canvas import GREY, axes_or_new, check_type, fit_height, plot
+from ._matplotlib import matplotlib_module
 from ._text import Entry, add_legend, set_title
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ _MOST_STEPS = 4000
 _MOST_GROUPS_NAMED = 14
 
 
+@plot
 def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
     """Each group's empirical distribution function (dotted) and its umbrella-ordered estimate (solid).
 

@@ -11,7 +11,8 @@ from jaxtyping import Float
 from umbrella_jax._core.checks import Label, as_number
 from umbrella_jax._data.groups.doses import CONTROL, IN_WORDS, read_doses
 
-from ._canvas import Style, matplotlib_module
+from ._canvas import Style
+from ._matplotlib import matplotlib_module
 from ._text import label_categories
 
 if TYPE_CHECKING:

@@ -19,7 +19,18 @@ from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Or
 from umbrella_jax._statistics.isotonic import umbrella_fit
 from umbrella_jax._statistics.names import name_in_words
 
-from ._canvas import BLUE, COLUMN_INCHES, GREY, LITERAL, VERMILION, Style, axes_or_new, check_type, fit_height
+from ._canvas import (
+    BLUE,
+    COLUMN_INCHES,
+    GREY,
+    LITERAL,
+    VERMILION,
+    Style,
+    axes_or_new,
+    check_type,
+    fit_height,
+    plot,
+)
 from ._dose_axis import GroupAxis
 from ._marks import ROW_POINTS, mark_comparisons, mark_effective_dose, shade_peak_set
 from ._text import Entry, add_legend, p_of_test, set_title
@@ -37,6 +48,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _SHAPES = {"greater": ("umbrella", "peak"), "less": ("valley", "trough")}
 
 
+@plot
 def groups(
     data: Data,
     result: HomogeneityResult | None = None,

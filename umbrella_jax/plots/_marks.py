@@ -12,8 +12,9 @@ from umbrella_jax._analysis.peak import PeakResult
 from umbrella_jax._core.checks import Label, as_number
 from umbrella_jax._inference.nulls.table import at_most
 
-from ._canvas import GREEN, GREY, ORANGE, Style, matplotlib_module
+from ._canvas import GREEN, GREY, ORANGE, Style
 from ._dose_axis import GroupAxis
+from ._matplotlib import matplotlib_module
 from ._text import AT_MOST, Entry
 
 if TYPE_CHECKING:

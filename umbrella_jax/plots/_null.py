@@ -14,11 +14,10 @@ from jaxtyping import Float
 from umbrella_jax._analysis.homogeneity import HomogeneityResult
 from umbrella_jax._analysis.null_distribution import NullDistribution
 from umbrella_jax._core.arrays import ArrayOrNumber, slack
-from umbrella_jax._inference.comparisons.reporting import within_blocks
-from umbrella_jax._statistics import MaxOf
+from umbrella_jax._output import within_blocks
 from umbrella_jax._statistics.names import name_in_words
 
-from ._canvas import GREY, VERMILION, axes_or_new, check_type, fit_height, inches_wide
+from ._canvas import GREY, VERMILION, axes_or_new, check_type, fit_height, inches_wide, plot
 from ._text import Entry, add_legend, p_of_test, set_title
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ _CUT_OFF = 1e-4
 _CRITICAL_STYLES = ":", "-.", "--", "-"
 
 
+@plot
 def null_distribution(
     null: NullDistribution,
     observed: ArrayOrNumber | HomogeneityResult | None = None,
@@ -64,7 +64,7 @@ def null_distribution(
         n_below = int(np.sum(support + slack(support, null.variance**0.5, np.float32) < value))
         draw = _draw_spikes if len(support) <= _MOST_SPIKES else _draw_smoothed
         draw(ax, support, probabilities, n_below)
-    ax.set_xlabel("Smallest p-value of the tests" if isinstance(null.test, MaxOf) else "Test statistic")
+    ax.set_xlabel("Smallest p-value of the tests" if null.test.is_combination else "Test statistic")
     ax.set_ylim(bottom=0)
     entries = []
     if caption:

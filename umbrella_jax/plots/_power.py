@@ -29,10 +29,11 @@ from ._canvas import (
     check_type,
     fit_height,
     own_figure,
+    plot,
     split,
 )
 from ._power_layout import Layout, lay_out
-from ._text import Entry, add_legend, label_categories, set_title
+from ._text import Entry, add_legend, label_categories, letter_panels, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +46,7 @@ _MOST_PANELS = 64
 _NORMAL_QUANTILE = 1.96
 
 
+@plot
 def power_curves(
     result: PowerResult, x: ArrayLike | None = None, *, x_label: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -82,6 +84,7 @@ def power_curves(
         for test, name in zip(result.statistics, result.statistic_names)
     ]
     entries = list(map(Entry, lines, [*names, f"level {result.alpha:g}"]))
+    letter_panels(panels)
     add_legend(panels[-1], entries, under=own_figure(panels[0]) if count > 1 else None)
     if count == 1:
         fit_height(panels[0])

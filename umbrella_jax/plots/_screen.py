@@ -12,8 +12,8 @@ from umbrella_jax._analysis.screen import ScreenResult
 from umbrella_jax._core.checks import Label, check_probability
 from umbrella_jax._statistics.names import name_in_words
 
-from ._canvas import GREY, VERMILION, Style, axes_or_new, check_type, fit_height, inches_wide, split
-from ._text import AT_MOST, Entry, add_legend, label_categories, set_title
+from ._canvas import GREY, VERMILION, Style, axes_or_new, check_type, fit_height, inches_wide, plot, split
+from ._text import AT_MOST, Entry, add_legend, label_categories, letter_panels, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +27,7 @@ _TURNS: dict[str, tuple[str, Style]] = {
 }
 
 
+@plot
 def screen_summary(result: ScreenResult, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """The p-values against their ranks and, if the test estimates peaks, where the discoveries have theirs.
 
@@ -58,6 +59,7 @@ def screen_summary(result: ScreenResult, *, alpha: float = 0.05, ax: Axes | None
     _draw_pvalues(ax, result.pvalue[tested], found[tested], rule)
     if has_peaks:
         _draw_turns(panels[1], result, turns)
+        letter_panels(panels)
     else:
         fit_height(ax)
     return ax

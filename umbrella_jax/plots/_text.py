@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-import textwrap
+import string
+import weakref
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,10 +13,12 @@ from jaxtyping import Float
 
 from umbrella_jax._analysis.homogeneity import HomogeneityResult
 from umbrella_jax._core.checks import Label
-from umbrella_jax._core.output import printable
-from umbrella_jax._inference.comparisons.reporting import p_equals
+from umbrella_jax._output import p_equals, printable
 
-from ._canvas import LITERAL, Style, font_size, inches_wide, matplotlib_module
+from ._canvas import LITERAL, Style, font_size, inches_wide
+from ._fonts import use_installed_fonts
+from ._matplotlib import matplotlib_module
+from ._words import abridged, lines_of, width_of, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -26,12 +28,17 @@ if TYPE_CHECKING:
     from matplotlib.legend import Legend
 
 AT_MOST = "\N{LESS-THAN OR EQUAL TO}"
-_ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 # The mean width of a character, as a share of the font's size.
 _CHARACTER_WIDTH = 0.55
 # Titles and legends may be this much wider than the axes, which the layout widens afterwards.
 _OVERHANG = 1.12
 _MOST_LEGEND_COLUMNS = 5
+# How far left of its axes a panel's letter stands, in font sizes: clear of an overhanging title.
+_LETTER_OFFSET = 3.2
+_LONGEST_AXIS_NAME = 40
+# What an axis is called while its name is unknown.
+UNNAMED_GROUPS, UNNAMED_VALUES = "Group", "Value"
+_full_labels: weakref.WeakKeyDictionary[Legend, list[Label]] = weakref.WeakKeyDictionary()
 
 
 class Entry(NamedTuple):
@@ -47,6 +54,23 @@ def set_title(ax: Axes, lines: Iterable[str], *, pad: float = 6) -> None:
     ax.set_title(text, fontsize=font_size(ax), pad=pad, **LITERAL)
 
 
+def prefix_title(ax: Axes, heading: str) -> None:
+    lines = wrapped(heading, max(24, _characters(ax, inches_wide(ax))), 2), ax.get_title()
+    ax.title.set_text("\n".join(filter(None, lines)))
+
+
+def name_axes(ax: Axes, groups: str, values: str) -> None:
+    """Name the axes of `groups`, and keep what follows a name, such as "(proportion)"."""
+    for label, unnamed, name in (
+        (ax.xaxis.label, UNNAMED_GROUPS, groups),
+        (ax.yaxis.label, UNNAMED_VALUES, values),
+    ):
+        if name:
+            text = label.get_text()
+            remark = text.removeprefix(unnamed) if text.startswith(unnamed) else ""
+            label.set(text=wrapped(name, _LONGEST_AXIS_NAME, 2) + remark, **LITERAL)
+
+
 def retitle(figure: Figure, title: str) -> None:
     """Replace the title of a lone panel, or put one above several."""
     first, *others = figure.axes
@@ -57,9 +81,29 @@ def retitle(figure: Figure, title: str) -> None:
         figure.suptitle(text, fontsize=font_size(first), **LITERAL)
 
 
+def letter_panels(panels: Sequence[Axes]) -> None:
+    """A, B, ... left of the titles, unless the figure has other axes, which its author will letter."""
+    if not 1 < len(panels) == len(panels[0].figure.figure.axes):
+        return
+    for index, ax in enumerate(panels):
+        round_, place = divmod(index, len(string.ascii_uppercase))
+        ax.annotate(
+            string.ascii_uppercase[place] * (round_ + 1),
+            (0, 1),
+            xycoords=("axes fraction", ax.title),
+            xytext=(-_LETTER_OFFSET * font_size(ax), 0),
+            textcoords="offset points",
+            verticalalignment="top",
+            fontsize=1.2 * font_size(ax),
+            fontweight="bold",
+            annotation_clip=False,
+        )
+
+
 def add_legend(ax: Axes, entries: Sequence[Entry], *, under: Figure | SubFigure | None = None) -> None:
     """A legend beneath the x axis, or `under` a whole figure. It hides no data and takes no width."""
     if under is None:
+        use_installed_fonts(ax.xaxis)
         decorations = ax.xaxis.get_tightbbox() or ax.bbox
         depth = (ax.bbox.y0 - decorations.y0) / ax.figure.dpi
         lowered = matplotlib_module("transforms").offset_copy(ax.transAxes, ax.figure, y=-depth)
@@ -87,6 +131,7 @@ def add_legend(ax: Axes, entries: Sequence[Entry], *, under: Figure | SubFigure 
         )
         for text, label in zip(legend.get_texts(), labels):
             text.set(text=label, **LITERAL)
+        use_installed_fonts(legend)
         return legend
 
     # No more columns than a number of rows needs, so that they fill evenly.
@@ -94,12 +139,22 @@ def add_legend(ax: Axes, entries: Sequence[Entry], *, under: Figure | SubFigure 
     options = [(count, labels) for count in sorted(counts, reverse=True) if count <= _MOST_LEGEND_COLUMNS]
     if len(entries) > 3:
         # One long label would otherwise make the legend as tall as the data.
-        options.append((2, [textwrap.fill(label, 3 * width // 5) for label in labels]))
+        options.append(
+            (2, ["\n".join(lines_of(label.replace("\n", " "), 3 * width // 5)) for label in labels])
+        )
     for count, texts in [*options, (1, labels)]:
         legend = in_columns(count, texts)
         if count == 1 or legend.get_window_extent().width <= room:
+            _full_labels[legend] = [entry.label for entry in entries]
             return
         legend.remove()
+
+
+def legend_entries(ax: Axes) -> list[Entry]:
+    """As they were given to `add_legend`, before their labels were fitted."""
+    legend = ax.get_legend()
+    pairs = zip(legend.legend_handles, _full_labels[legend]) if legend else ()
+    return [Entry(handle, label) for handle, label in pairs if handle]
 
 
 def label_categories(
@@ -111,9 +166,9 @@ def label_categories(
     ax.set_xlim(at.min() - gaps.mean() / 2, at.max() + gaps.mean() / 2)
     inches_per_unit = inches_wide(ax) / (np.ptp(at) + gaps.mean())
     texts, fitting = [printable(label) for label in labels], _characters(ax, inches_per_unit * gaps.min())
-    longest_word = max((len(word) for text in texts for word in text.split()), default=0)
-    if longest_word < fitting and max(map(len, texts)) <= 2.5 * fitting:
-        level = [wrapped(text, fitting - 1, 4) for text in texts]
+    longest_word = max((width_of(word) for text in texts for word in text.split()), default=0)
+    if longest_word < fitting and max(map(width_of, texts)) <= 2.5 * fitting:
+        level = abridged(texts, fitting - 1, 4)
         # If one dose needs a line for its unit, all get one.
         if any("\n" in text for text in level) and all(len(text.split()) <= 2 for text in texts):
             level = ["\n".join(text.split()) for text in texts]
@@ -132,38 +187,6 @@ def label_categories(
 def p_of_test(result: HomogeneityResult) -> str:
     """A p-value that no resample reached is only a bound."""
     return p_equals(result.pvalue, result.pvalue_error, result.method).replace("<=", AT_MOST)
-
-
-def wrapped(text: object, width: int, most_lines: int = 3) -> str:
-    """Short lines. Of a very long text the end stays too, since that is often what tells labels apart."""
-    lines = textwrap.wrap(printable(text), width)
-    if len(lines) > most_lines:
-        lines[most_lines - 1 :] = [_ELLIPSIS + printable(text)[1 - width :]]
-    return "\n".join(lines)
-
-
-def abridged(texts: Sequence[str], width: int, n_lines: int) -> list[str]:
-    """Labels that fit. A long one loses first the words that it shares with others, at either end."""
-    long = [text.split() for text in texts if len(textwrap.wrap(text, width)) > n_lines]
-    n_first = _count_shared_start(long)
-    # The word after those that differ is often their unit.
-    n_last = max(0, _count_shared_start([words[n_first:][::-1] for words in long]) - 1)
-
-    def fitted(text: str) -> str:
-        if (words := text.split()) in long:
-            own = " ".join(words[n_first : len(words) - n_last])
-            before, after = f"{_ELLIPSIS} " if n_first else "", f" {_ELLIPSIS}" if n_last else ""
-            text = before + own + after if own else text
-        if n_lines > 1 or len(text) <= width:
-            return wrapped(text, width, n_lines)
-        return text[: width // 2] + _ELLIPSIS + text[1 - width // 2 :]
-
-    return list(map(fitted, texts))
-
-
-def _count_shared_start(texts: list[list[str]]) -> int:
-    is_shared = (len(words) > 1 and len(set(words)) == 1 for words in zip(*texts))
-    return sum(itertools.takewhile(bool, is_shared))
 
 
 def _characters(ax: Axes, inches: float) -> int:
