@@ -1,16 +1,11 @@
-"""Blocked tests against R's results and against enumeration, read from a folder beside the repository."""
+"""Blocked tests against R's results and against enumeration."""
 
-import json
-
+import peers
 import pytest
-from conftest import SHARED
 
 import umbrella_jax as uj
 
-REFERENCE = SHARED / "peers" / "blocks.json"
-if not REFERENCE.exists():
-    pytest.skip("../shared/peers/blocks.json is absent", allow_module_level=True)
-CASES = json.loads(REFERENCE.read_text(encoding="utf-8"))["cases"]
+CASES = peers.cases("blocks")
 WEIGHTS = {"1": "equal", "1/(N_b+1)": "van-elteren"}
 
 

@@ -1,11 +1,10 @@
-"""Follow-up tests of R and Python packages, read from a folder beside the repository."""
+"""Follow-up tests of R and Python packages."""
 
 import itertools
-import json
 
 import numpy as np
+import peers
 import pytest
-from conftest import SHARED
 
 import umbrella_jax as uj
 from umbrella_jax._data.inputs.samples import as_samples
@@ -14,10 +13,7 @@ from umbrella_jax._inference.comparisons.step_down import run_step, zscores
 from umbrella_jax._inference.comparisons.subset_sums import Resampling
 from umbrella_jax._statistics.largest_z import PairsOfGroups
 
-REFERENCE = SHARED / "peers" / "posthoc.json"
-if not REFERENCE.exists():
-    pytest.skip("../shared/peers/posthoc.json is absent", allow_module_level=True)
-CASES = json.loads(REFERENCE.read_text(encoding="utf-8"))["cases"]
+CASES = peers.cases("posthoc")
 pytestmark = pytest.mark.filterwarnings("ignore:The response turns back")
 
 
