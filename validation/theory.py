@@ -1,13 +1,14 @@
-"""`asymptotic_power` beside simulation, at 40 observations in the smallest group. Nothing is timed."""
+"""`asymptotic_power` beside simulation, at 40 observations in the smallest group."""
 
 import numpy as np
 from scipy import stats
 
 import umbrella_jax as uj
 
-from .timing import header, row
+from .report import Report
 
-DRAWS = 10_000
+# In points of power. A cell misses if it is out by this and three standard errors of the simulation.
+MOST_ERROR = 3
 TENT = np.array([0, 0.5, 1, 0.5, 0])
 TESTS = [
     uj.MackWolfe(peak=2),
@@ -42,24 +43,28 @@ TIED_IN_BLOCKS = {
 }
 
 
-def compare(designs: dict[str, uj.Design], tests: list[uj.Statistic]) -> None:
-    simulated = 100 * uj.power(designs, tests, n_simulations=DRAWS).power
+def compare_with_simulation(report: Report, n_draws: int, is_short: bool) -> None:
+    if is_short:
+        designs = {name: DESIGNS[name] for name in ("normal", "peak with scale 3", "binary")}
+        _compare(report, n_draws, designs, [uj.MackWolfe(peak=2), uj.KruskalWallis()])
+        return
+    _compare(report, n_draws, DESIGNS, TESTS)
+    _compare(
+        report, n_draws, IN_BLOCKS, [uj.MackWolfe(), uj.Shan(), uj.LinearRank("normal"), uj.KruskalWallis()]
+    )
+    _compare(report, n_draws, TIED_IN_BLOCKS, [uj.MackWolfe(peak=2), uj.KruskalWallis()])
+
+
+def _compare(report: Report, n_draws: int, designs: dict[str, uj.Design], tests: list[uj.Statistic]) -> None:
+    table = uj.power(designs, tests, n_simulations=n_draws)
+    simulated = 100 * table.power
     theory = 100 * np.array([[uj.asymptotic_power(t, d) for t in tests] for d in designs.values()])
-    header("Theory / simulation, %", *(f"`{test}`" for test in tests))
-    for name, predicted, found in zip(designs, theory, simulated):
-        row(name, *(f"{a:.1f} / {b:.1f}" for a, b in zip(predicted, found)))
     errors = abs(theory - simulated)
+    holds = errors <= MOST_ERROR + 300 * table.standard_error
+    report.header("Theory / simulation, %", *(f"`{test}`" for test in tests))
+    for name, *columns in zip(designs, theory, simulated, holds):
+        report.row(name, *(report.checked(f"{a:.1f} / {b:.1f}", ok) for a, b, ok in zip(*columns)))
     d, t = np.unravel_index(errors.argmax(), errors.shape)
     print(
         f"\nMean error {errors.mean():.1f} points; worst {errors.max():.1f}: {tests[t]}, {list(designs)[d]}."
     )
-
-
-def main() -> None:
-    compare(DESIGNS, TESTS)
-    compare(IN_BLOCKS, [uj.MackWolfe(), uj.Shan(), uj.LinearRank("normal"), uj.KruskalWallis()])
-    compare(TIED_IN_BLOCKS, [uj.MackWolfe(peak=2), uj.KruskalWallis()])
-
-
-if __name__ == "__main__":
-    main()
