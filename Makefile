@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 # Python compiles the few modules that it imports. Compiling all of them takes most of an installation's time.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := pip install --quiet --disable-pip-version-check --no-compile
-# The tests of one file share their compiled kernels, so they stay in one process.
-PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
+# The tests of one file share their compiled kernels, so they stay in one process. tests/conftest.py orders the files.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 IN_VENV := PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test test-slow docs lint notebooks picture benchmark gpu
+.PHONY: demo test test-slow validate docs lint notebooks picture benchmark gpu
 
 demo: $(VENV)/.core
 	$(BIN)/umbrella-jax test examples/wechsler.csv
@@ -20,6 +20,10 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow $(ARGS)
+
+# Simulates the manual's error rates, and fails if one misses its level. ARGS=--short is for CI.
+validate: $(VENV)/.core
+	$(BIN)/python -m validation $(ARGS)
 
 # Runs every example and notebook. Any warning, such as a broken link, fails it. Open build/site/index.html.
 # While writing, ARGS="-D nb_execution_mode=cache" runs only the pages whose code has changed.
