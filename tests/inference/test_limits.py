@@ -8,7 +8,6 @@ from scipy import stats
 
 import umbrella_jax as uj
 from umbrella_jax._core.arrangement import margins_of_ties
-from umbrella_jax._inference.nulls.limits import joint_covariance
 
 
 def limit(statistic, sizes, **options):
@@ -18,7 +17,7 @@ def limit(statistic, sizes, **options):
 @pytest.mark.parametrize("statistic", [uj.ChenWolfe(), uj.Shan(), uj.HettmanspergerNorton(), uj.Brion()])
 def test_the_largest_z_has_scipys_multivariate_normal_tail(statistic):
     sizes = (5, 9, 4, 7)
-    correlation = joint_covariance(statistic, margins_of_ties(sizes))[:4, :4]
+    correlation = statistic.joint_covariance(margins_of_ties(sizes))[:4, :4]
     normal, null = (
         stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0),
         limit(statistic, sizes),
@@ -41,7 +40,7 @@ def test_far_tails_keep_their_relative_precision():
 )
 def test_the_z_at_a_chosen_peak_has_the_tail_of_simulated_normals(statistic):
     sizes, n = (600, 1500, 800, 600, 2000), 400_000
-    covariance = joint_covariance(statistic, margins_of_ties(sizes))
+    covariance = statistic.joint_covariance(margins_of_ties(sizes))
     z, preference = np.split(np.random.default_rng(0).multivariate_normal([0] * 10, covariance, n), 2, axis=1)
     chosen, null = z[np.arange(n), preference.argmax(axis=1)], limit(statistic, sizes)
     for cut in (0, 1, 2, 3):

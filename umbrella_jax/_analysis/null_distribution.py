@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeGuard, overload
+from typing import TypeAlias, TypeGuard, cast, overload
 
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from umbrella_jax._core.arrangement import Margins, margins_of_cells
+from umbrella_jax._core.arrangement import margins_of_cells
 from umbrella_jax._core.arrays import Array, slack
 from umbrella_jax._core.checks import (
     MAX_OBSERVATIONS,
-    MAX_RESAMPLED_OBSERVATIONS,
     BlockWeights,
     Method,
     Seed,
@@ -27,21 +25,24 @@ from umbrella_jax._core.checks import (
     check_sizes,
     warn_of_strict_count,
 )
-from umbrella_jax._core.output import Json, Report, jsonable, listed
-from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._core.public import public
 from umbrella_jax._designs.cells import check_cells
 from umbrella_jax._engine.permutations import ResamplingMethod
-from umbrella_jax._engine.resampling import resample
-from umbrella_jax._inference.nulls.choice import check_method, limit_is_accurate, warn_of_rough_limit
-from umbrella_jax._inference.nulls.exact import AUTO_SECONDS, REQUESTED_SECONDS, exact_route, out_of_reach
-from umbrella_jax._inference.nulls.limits import Limit, limit_of
-from umbrella_jax._inference.nulls.table import Table, at_most, tabulate
-from umbrella_jax._inference.pvalues.monte_carlo import margin_streams
-from umbrella_jax._statistics import ChenWolfe, MaxOf, Statistic
-from umbrella_jax._statistics.blocks import blocks_in_words, in_blocks, reported_moments
+from umbrella_jax._inference import (
+    Null,
+    Resampling,
+    Table,
+    at_most,
+    check_method,
+    choose_null,
+    limit_is_accurate,
+    resampled_null,
+    warn_of_rough_limit,
+)
+from umbrella_jax._output import Json, Report, jsonable, listed
+from umbrella_jax._statistics import ChenWolfe, Statistic
+from umbrella_jax._statistics.blocks import blocks_in_words, in_blocks
 from umbrella_jax._statistics.custom import PaddedFunction, as_statistic
-from umbrella_jax._statistics.downturn import Downturn
 from umbrella_jax._statistics.names import name_in_words
 
 # Whole numbers, or a sequence of them for each block.
@@ -84,7 +85,7 @@ class NullDistribution(Report):
     sizes: tuple[int, ...]
     method: Method
     n_resamples: int | None
-    _law: Table | Limit = field(repr=False)
+    _law: Null = field(repr=False)
     # A limit's statistic is this origin plus this scale times its score. A table's scale is that of rounding.
     _scale: float = field(repr=False)
     _origin: float = field(default=0.0, repr=False)
@@ -124,11 +125,11 @@ class NullDistribution(Report):
             warn_of_strict_count()
         points = given.astype(np.float64)
         if isinstance(self._law, Table):
-            is_single = self._law.is_sample | _may_be_single(given)
+            is_single = (self._law.method != "exact") | _may_be_single(given)
             margin = np.where(is_single, *(slack(points, self._scale, t) for t in (np.float32, np.float64)))
             tail = self._law.tail(np.nextafter(points + margin, np.inf) if strict else points - margin)
         else:
-            tail = np.asarray(self._law.tail((points - self._origin) / self._scale)[0])
+            tail = np.asarray(self._law.tail((points - self._origin) / self._scale))
         tail = np.where(np.isnan(points), np.nan, tail)
         return tail if tail.ndim else float(tail)
 
@@ -136,7 +137,7 @@ class NullDistribution(Report):
         """The least attainable c with P(T >= c) <= alpha, or infinity if there is none."""
         alpha = check_probability("alpha", alpha)
         if not isinstance(self._law, Table):
-            value = self._origin + self._scale * self._law.critical_score(alpha)
+            value = self._origin + self._scale * self._law.critical_value(alpha)
             return CriticalValue(value, alpha if value < math.inf else 0)
         levels = self.pvalue(self._law.values)
         rejected = np.flatnonzero(at_most(levels, alpha))
@@ -195,11 +196,11 @@ def null_distribution(
     (41.0, 0.0385)
     """
     test, cells = ChenWolfe() if statistic is None else as_statistic(statistic), _whole_cells(sizes, blocks)
-    if isinstance(test, MaxOf):
+    if test.is_combination:
         raise TypeError(
             "`MaxOf` has no scale of its own to tabulate. Ask for the null distribution of each member."
         )
-    if isinstance(test, Downturn):
+    if not test.tests_equal_groups:
         raise TypeError(
             "`Downturn()` has no one null distribution, since its null hypothesis is any monotone response. "
             "`homogeneity_test` gives its p-value."
@@ -218,30 +219,32 @@ def null_distribution(
         raise ValueError("No block has two groups and two distinct values, so there is nothing to permute.")
     test.check_sizes(totals)
     check_method(method, resolved, sum(totals))
-    result = functools.partial(
-        NullDistribution,
+    law: Null
+    # A saddlepoint gives single tails, and not the whole distribution that is wanted here.
+    if route := choose_null(resolved, margins, method, n_tails=math.inf):
+        law = route.solve()
+    else:
+        resampling: ResamplingMethod = "bootstrap" if method == "bootstrap" else "permutation"
+        law = resampled_null(resolved, margins, resampling, Resampling(n_resamples, seed))
+    if isinstance(law, Table):
+        origin, scale = 0.0, float(resolved.rounding_scale(margins, resolved.constants(margins))[0])
+        law = _distinct(law, scale) if route else law
+    else:
+        origin, variance = resolved.null_moments(margins) or (0.0, 1.0)
+        scale = variance**0.5
+        if not limit_is_accurate(resolved, margins)[0]:
+            warn_of_rough_limit(resolved, method, cells.min(axis=0).tolist(), bool(margins.tied[0]))
+    return NullDistribution(
         test,
         totals,
+        cast(Method, law.method),
+        None if route else n_resamples,
+        law,
+        scale,
+        origin,
         n_blocks=len(cells) if has_blocks else None,
         block_weights=block_weights if has_blocks else None,
     )
-    is_accurate = limit_is_accurate(resolved, margins)[0]
-    if method == "asymptotic" or (
-        method == "auto" and (is_accurate or sum(totals) > MAX_RESAMPLED_OBSERVATIONS)
-    ):
-        if not is_accurate:
-            warn_of_rough_limit(test, method, cells.min(), bool(margins.tied[0]))
-        mean, variance = reported_moments(resolved, margins) or (0.0, 1.0)
-        return result("asymptotic", None, limit_of(resolved, margins), variance**0.5, mean)
-
-    scale = float(resolved.rounding_scale(margins, resolved.constants(margins))[0])
-    if method in ("auto", "exact"):
-        if route := exact_route(resolved, margins, AUTO_SECONDS if method == "auto" else REQUESTED_SECONDS):
-            return result("exact", None, _distinct(route.solve(), scale), scale)
-        if method == "exact":
-            raise out_of_reach(resolved, margins)
-        method = "permutation"
-    return result(method, n_resamples, _sampled(resolved, margins, method, n_resamples, seed), scale)
 
 
 def _may_be_single(x: np.ndarray) -> np.ndarray:
@@ -256,17 +259,6 @@ def _distinct(table: Table, scale: float) -> Table:
     is_new = np.diff(table.values, prepend=-np.inf) > slack(table.values, scale, np.float64) / 1000
     firsts = np.flatnonzero(is_new)
     return Table(table.values[firsts], np.add.reduceat(table.weights, firsts))
-
-
-def _sampled(
-    statistic: Statistic, margins: Margins, method: ResamplingMethod, n_resamples: int, seed: int
-) -> Table:
-    packed = PackedMargins.of(margins)
-    streams = margin_streams(packed, method, seed)
-    pieces = resample(
-        (statistic,), packed, streams, method, range(n_resamples), lambda _, values: tabulate(values)
-    )
-    return Table.merged((table for *_, table in pieces), is_sample=True)
 
 
 def _is_nested(counts: _Counts | None) -> TypeGuard[Sequence[Sequence[int]]]:

@@ -10,12 +10,13 @@ import numpy as np
 import scipy
 
 from umbrella_jax._core.arrangement import margins_of_ties
+from umbrella_jax._inference.nulls.base import Resampling, Tail
+from umbrella_jax._inference.nulls.subset_sums import Stratum
 from umbrella_jax._statistics import LocationScale
 from umbrella_jax._statistics.scores import average_over_ties
 
 from .codes import Codes
-from .subset_sums import Resampling, Tail
-from .two_samples import score_sum_test
+from .two_samples import sum_test
 
 # Standardised scores are rounded to whole multiples of its inverse, so that their sums are exact.
 _GRID = 2**24
@@ -56,8 +57,11 @@ class PooledScores:
         tails = []
         for kind in self._kinds:
             x, y = (np.rint(kind[g] * _GRID).astype(np.int64) for g in (first, second))
+            stratum = Stratum(*np.unique(np.concatenate([x, y]), return_counts=True), len(y))
             # Two equal sums differ in at most this many scores each, and each is rounded by at most a half.
-            tails.append(score_sum_test(x, y, "two-sided", resampling, slack=min(len(x), len(y))))
+            tails.append(
+                sum_test([stratum], int(y.sum()), "two-sided", resampling, slack=min(len(x), len(y)))
+            )
         return min(tails).times(len(tails))
 
 

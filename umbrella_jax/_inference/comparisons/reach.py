@@ -12,10 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Bool
 
-from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._inference.nulls.base import Tail, at_most
 
 from .step_down import holm
-from .subset_sums import Tail
 
 
 def n_doses_beyond_reach(sizes: Sequence[int], n_sides: int, alpha: float, *, needs_one_dose: bool) -> int:

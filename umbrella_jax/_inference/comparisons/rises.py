@@ -22,6 +22,8 @@ from jaxtyping import Float, Int
 
 from umbrella_jax._core.arrangement import Arrangement
 from umbrella_jax._core.checks import BlockWeights
+from umbrella_jax._engine.progress import Progress
+from umbrella_jax._inference.nulls.base import SMALLEST_PVALUE, Resampling, Tail
 from umbrella_jax._inference.nulls.largest_rise import (
     SECOND_RISE_SHARE,
     DownturnNull,
@@ -29,11 +31,10 @@ from umbrella_jax._inference.nulls.largest_rise import (
     largest_rise,
     rise_weights,
 )
+from umbrella_jax._inference.nulls.score_sums import deviation_and_step, sum_tail
 from umbrella_jax._inference.nulls.table import Table
 
 from .codes import Codes
-from .strata import deviation_and_step, stratified_tail
-from .subset_sums import SMALLEST_PVALUE, Resampling, Tail
 from .two_samples import NetWins, net_wins
 
 # Ties that move a count in steps of up to so many standard deviations change only its variance.
@@ -93,14 +94,15 @@ def rise_and_fall(groups: Codes, resampling: Resampling) -> tuple[Tail, Tail]:
     )
 
 
-def peak_tests(groups: Codes, resampling: Resampling) -> list[Tail]:
+def peak_tests(groups: Codes, resampling: Resampling, progress: Progress | None = None) -> list[Tail]:
     """For each group, a test that it is the peak: that no rise starts there or further out, on either side.
 
     Bonferroni's inequality joins the tests of those rises. The two that start at the group itself get
     nearly all of the level, in proportion to the groups on their sides.
     """
-    last = len(groups) - 1
-    rightwards, leftwards = _rises_by_start(groups, resampling), _rises_by_start(groups[::-1], resampling)
+    last, progress = len(groups) - 1, progress or Progress(False, "")
+    progress.expect(2 * last)
+    rightwards, leftwards = (_rises_by_start(way, resampling, progress) for way in (groups, groups[::-1]))
 
     def test_peak(peak: int) -> Tail:
         sides = [side for side in (rightwards[peak:], leftwards[last - peak :]) if side]
@@ -112,12 +114,13 @@ def peak_tests(groups: Codes, resampling: Resampling) -> list[Tail]:
     return [test_peak(peak) for peak in range(len(groups))]
 
 
-def _rises_by_start(groups: Codes, resampling: Resampling) -> list[Tail]:
+def _rises_by_start(groups: Codes, resampling: Resampling, progress: Progress) -> list[Tail]:
     tails = []
     for start in range(len(groups) - 1):
         outwards = groups[start:]
         null, rise = largest_rise(outwards.cells, groups.block_weights), rise_over(outwards, resampling)
         tails.append(_tail(null.tail(rise.score), rise, "exact" if null.is_exact else "asymptotic"))
+        progress.advance(1)
     return tails
 
 
@@ -148,7 +151,7 @@ def _count(
         if step <= _LARGEST_FINE_STEP * deviation:
             stretch = untied_deviation / deviation
             return _Count((observed - step / 2) * stretch + 0.5, observed * stretch)
-    tail = stratified_tail(strata, resampling)
+    tail = sum_tail(strata, resampling)
     reached = tail(observed)
     midway = (reached.pvalue + tail(observed + 1).pvalue) / 2
     if untied_null is None:

@@ -15,20 +15,17 @@ from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Arrangement, arrange_rows
 from umbrella_jax._core.checks import Method
-from umbrella_jax._core.walk import walk_on_host
 from umbrella_jax._engine.progress import Progress
+from umbrella_jax._inference.nulls.base import METHODS_USED, Resampling, Tail
 from umbrella_jax._inference.nulls.choice import check_method
 from umbrella_jax._inference.pvalues.dispatch import find_pvalues
 from umbrella_jax._inference.pvalues.monte_carlo import Schedule
 from umbrella_jax._inference.pvalues.observed import observe
-from umbrella_jax._inference.pvalues.results import METHODS_USED
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.blocks import Summed, in_blocks
-from umbrella_jax._statistics.blocks.summands import LargestZSummand
-from umbrella_jax._statistics.largest_z import LargestZ, PairsOfGroups
+from umbrella_jax._statistics.blocks import in_blocks
+from umbrella_jax._statistics.largest_z import PairsOfGroups
 
 from .codes import Codes
-from .subset_sums import Resampling, Tail
 from .two_samples import Pair
 
 
@@ -68,16 +65,10 @@ def stepped_down(tails: Iterable[Tail]) -> list[Tail]:
     return list(itertools.accumulate(tails, max))
 
 
-def zscores(statistic: LargestZ, groups: Codes) -> Float[np.ndarray, " comparison"]:
+def zscores(statistic: Statistic, groups: Codes) -> Float[np.ndarray, " comparison"]:
     """All the scores of which the statistic is the largest."""
     computed, arrangement = _prepared(statistic, groups)
-    constants = computed.constants(arrangement.margins)
-    if isinstance(computed, Summed):
-        assert isinstance(computed.summand, LargestZSummand)
-        scores = computed.summand.scores(computed.sums_on_host(arrangement, constants))
-    else:
-        scores = statistic.scores(walk_on_host(statistic.tallies(constants), arrangement), constants)
-    return np.asarray(scores)[:, 0]
+    return computed.z_scores_of(arrangement)[:, 0]
 
 
 def holm_adjusted(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import functools
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -14,16 +13,14 @@ from jaxtyping import Float, Int
 
 from umbrella_jax._core.arrays import reciprocal_root
 from umbrella_jax._core.checks import Alternative
+from umbrella_jax._inference.nulls.base import Resampling, Tail, at_most
 from umbrella_jax._inference.nulls.largest_rise import Cells, as_cells
-from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._inference.nulls.score_sums import sum_tail, whole_weights
+from umbrella_jax._inference.nulls.subset_sums import Stratum
 
 from .codes import Codes
-from .strata import Stratum, stratified_tail
-from .subset_sums import Resampling, Tail, upper_tail
 
 Pair: TypeAlias = tuple[int, int]
-# A weighted count of the pairs among a million observations then still fits 64 bits.
-_LARGEST_WEIGHT = 2**20
 
 
 class NetWins(NamedTuple):
@@ -46,11 +43,9 @@ def net_wins(
     observed, strata = 0, []
     for first, stop in itertools.pairwise([0, *borders, len(present)]):
         counts, taken = pooled[first:stop], own[first:stop]
-        through, size = counts.cumsum(), int(taken.sum())
-        if 0 < size < through[-1]:
-            scores = weights[block_of[first]] * (2 * through - counts - through[-1])
-            observed += int(scores @ taken)
-            strata.append(Stratum(scores, counts, size))
+        if 0 < (size := int(taken.sum())) < counts.sum():
+            strata.append(Stratum.of_ranks(counts, size, weights[block_of[first]]))
+            observed += int(strata[-1].scores @ taken)
     return NetWins(observed, strata)
 
 
@@ -58,7 +53,10 @@ class TwoSamples:
     """Two groups ranked together, block by block. Each block is weighted by its size in these two alone."""
 
     def __init__(self, pair: Codes) -> None:
-        self._codes, self.weights = pair, _whole_weights(pair)
+        has_both = pair.cells.min(axis=1) > 0
+        # 0 where a group is absent. Rounded weights keep the test valid, as any do that the sizes fix.
+        self._codes, self.weights = pair, has_both.astype(np.int64)
+        self.weights[has_both], _ = whole_weights(pair.cells[has_both].sum(axis=1), pair.block_weights)
         self._wins = net_wins(pair.counts(1), pair.counts(0) + pair.counts(1), pair.block_of, self.weights)
         self._n_pairs = int(self.weights @ pair.cells.prod(axis=1))
 
@@ -69,12 +67,7 @@ class TwoSamples:
 
     def test(self, alternative: Alternative, resampling: Resampling) -> Tail:
         """Wilcoxon's test given the ties, which in blocks is van Elteren's."""
-        (observed, strata), tails = self._wins, []
-        if alternative != "less":
-            tails.append(stratified_tail(strata, resampling)(observed))
-        if alternative != "greater":
-            tails.append(stratified_tail([stratum.negated() for stratum in strata], resampling)(-observed))
-        return min(tails).times(len(tails))
+        return sum_test(self._wins.strata, self._wins.observed, alternative, resampling)
 
     def rare_count(self, level: float, resampling: Resampling) -> int:
         """The largest c with P(U < c) <= level, for the weighted Mann-Whitney count U without ties."""
@@ -82,34 +75,15 @@ class TwoSamples:
         return _rare_count(as_cells(blocks[blocks[:, 0] > 0]), level, resampling)
 
 
-def _whole_weights(pair: Codes) -> Int[np.ndarray, " block"]:
-    """Whole numbers in the ratios of the weights, so that sums compare exactly; 0 where a group is absent.
-
-    They are rounded only where they would be too large. Any weights that the sizes fix keep a test valid.
-    """
-    has_both = pair.cells.min(axis=1) > 0
-    weights, divisors = has_both.astype(np.int64), pair.cells[has_both].sum(axis=1) + 1
-    if pair.block_weights == "van-elteren" and len(divisors) > 1:
-        multiple = min(math.lcm(*set(divisors.tolist())), _LARGEST_WEIGHT * int(divisors.min()))
-        weights[has_both] = np.rint(multiple / divisors)
-    return weights
-
-
-def score_sum_test(
-    first: Int[np.ndarray, " m"],
-    second: Int[np.ndarray, " n"],
-    alternative: Alternative,
-    resampling: Resampling,
-    slack: int = 0,
+def sum_test(
+    strata: Sequence[Stratum], observed: int, alternative: Alternative, resampling: Resampling, slack: int = 0
 ) -> Tail:
-    """Whether the whole-number scores of `second` are "greater" or "less". Sums within `slack` are equal."""
-    scores, counts = np.unique(np.concatenate([first, second]), return_counts=True)
-    size, observed = len(second), int(second.sum())
+    """Whether a sum of scores is "greater" or "less" than chance has it. Sums within `slack` are equal."""
     tails = []
     if alternative != "less":
-        tails.append(upper_tail(scores, counts, size, resampling)(observed - slack))
+        tails.append(sum_tail(strata, resampling)(observed - slack))
     if alternative != "greater":
-        tails.append(upper_tail(-scores[::-1], counts[::-1], size, resampling)(-observed - slack))
+        tails.append(sum_tail([stratum.negated() for stratum in strata], resampling)(-observed - slack))
     return min(tails).times(len(tails))
 
 
@@ -126,8 +100,8 @@ def dunn_zscores(codes: Codes, pairs: Sequence[Pair]) -> Float[np.ndarray, " pai
 @functools.lru_cache(maxsize=8192)
 def _rare_count(blocks: Cells, level: float, resampling: Resampling) -> int:
     """Each block is given by the smaller size, the larger size and the weight."""
-    strata = [Stratum(w * np.arange(1 - m - n, m + n, 2), np.ones(m + n, np.int64), m) for m, n, w in blocks]
-    tail, n_pairs = stratified_tail(strata, resampling), sum(m * n * w for m, n, w in blocks)
+    strata = [Stratum.of_ranks(np.ones(m + n, np.int64), m, w) for m, n, w in blocks]
+    tail, n_pairs = sum_tail(strata, resampling), sum(m * n * w for m, n, w in blocks)
     return bisect.bisect_left(
         range(n_pairs), True, key=lambda count: not at_most(tail(n_pairs - 2 * count).pvalue, level)
     )

@@ -6,19 +6,18 @@ What is convolved is the vector of a block's terms, since a chi-square or an est
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.blocks import distinct_blocks
-from umbrella_jax._core.walk import walk_on_host
-from umbrella_jax._statistics.blocks import Summed
-from umbrella_jax._statistics.blocks.summands import NormalSummand, Summand
+from umbrella_jax._statistics import Statistic
 
+from .base import Route
 from .contingency import every_table, table_seconds
-from .table import Route, Table
+from .table import Table
 
 _SECONDS_PER_BLOCK = 1e-4
 _SECONDS_PER_PAIR, _SECONDS_PER_TERM = 6e-8, 2e-8
@@ -28,15 +27,19 @@ _MOST_VALUES_HELD = 3e7
 _ROUNDING = 1e-12
 
 
+# From a statistic, the margins of one block and a budget, to the cheapest route to their exact null.
+_RouteOfBlock: TypeAlias = Callable[[Statistic, Margins, float], Route[Table] | None]
+
+
 class _Outcomes(NamedTuple):
     terms: Float[np.ndarray, "term outcome"]
     chances: Float[np.ndarray, " outcome"]
 
 
 def convolution_route(
-    statistic: Summed, margins: Margins, budget: float, route_of_block: Callable[..., Route | None]
-) -> Route | None:
-    """For one lane. `route_of_block` is `exact_route`.
+    statistic: Statistic, margins: Margins, budget: float, route_of_block: _RouteOfBlock
+) -> Route[Table] | None:
+    """For one lane.
 
     How many sums are distinct shows only on the way, so the work is done here. It is counted in the seconds
     of a formula, and is given up as soon as the blocks that remain would surely pass the budget.
@@ -45,8 +48,8 @@ def convolution_route(
     seconds, blocks = _SECONDS_PER_BLOCK * len(margins.cells), list[_Outcomes]()
     if seconds > budget:
         return None
-    for kind, count in distinct_blocks(margins):
-        if (found := _of_block(statistic.summand, kind, budget - seconds, route_of_block)) is None:
+    for kind, count in distinct_blocks(margins, with_values=statistic.uses_values):
+        if (found := _of_block(statistic, kind, budget - seconds, route_of_block)) is None:
             return None
         seconds, blocks = seconds + found[0], blocks + count * [found[1]]
     if not blocks:
@@ -59,33 +62,27 @@ def convolution_route(
             return None
         seconds += per_pair * len(total.chances) * len(block.chances)
         total, n_left = _convolved(total, block), n_left - len(block.chances)
-    values = statistic.summand.evaluate(total.terms, statistic.constants(margins).whole).statistic
+    values = statistic.of_sums(total.terms, margins).statistic
     return Route(seconds, lambda: Table.merged([np.array([values, total.chances])]))
 
 
 def _of_block(
-    summand: Summand, margins: Margins, budget: float, route_of_block: Callable[..., Route | None]
+    statistic: Statistic, margins: Margins, budget: float, route_of_block: _RouteOfBlock
 ) -> tuple[float, _Outcomes] | None:
     """The seconds that a block's null took, and that null."""
-    statistic = summand.statistic
-    constants = summand.by_ties(summand.by_sizes(margins.sizes, len(margins.start)), margins)
-    if isinstance(summand, NormalSummand) and not statistic.estimates_peak:
+    own = statistic.unblocked
+    if statistic.is_one_sum:
         # Its one term is a linear function of the statistic itself, which has quicker routes.
-        if (route := route_of_block(statistic, margins, budget)) is None:
+        if (route := route_of_block(own, margins, budget)) is None:
             return None
-        null, (mean, variance) = route.solve(), summand.statistic.reported_moments(constants.own)
-        scale = np.sqrt(summand.null_terms(constants).variance / (variance[0] or 1))
+        null, (mean, variance) = route.solve(), own.null_moments(margins) or (0, 1)
+        scale = statistic.spread_of_block(margins) / np.sqrt(variance or 1)
         return route.seconds, _merged(
-            [_Outcomes((null.values - mean) * scale, null.weights / null.weights.sum())]
+            [_Outcomes((null.values[None] - mean) * scale, null.weights / null.weights.sum())]
         )
-    if (seconds := table_seconds(statistic, margins)) > budget:
+    if (seconds := table_seconds(own, margins)) > budget:
         return None
-    parts = [
-        _Outcomes(
-            np.asarray(summand.terms(walk_on_host(summand.tallies(constants), each), constants)), chances
-        )
-        for each, chances in every_table(margins)
-    ]
+    parts = [_Outcomes(statistic.terms_of_block(each), chances) for each, chances in every_table(margins)]
     return seconds, _merged(parts)
 
 

@@ -1,4 +1,4 @@
-"""The exact null of Mack and Wolfe's A_p without ties.
+"""The exact null of Mack and Wolfe's A_p without ties, and of any statistic with its weights.
 
 A_p is a sum of independent Mann-Whitney counts: each group against those further from the peak on its
 side, and the peak group against all others. Its generating function is thus a product of Gaussian
@@ -10,17 +10,43 @@ keeps its relative precision down to the underflow of float64.
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .table import Table
+from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics.forms import PairForm
+
+from .base import Route
+from .table import Table, convolved
+
+
+def generating_function_route(statistic: Statistic, margins: Margins) -> Route[Table] | None:
+    """For one lane, or None unless the statistic is a rising linear function of A_p and there are no ties."""
+    if not statistic.is_one_sum or statistic.is_blocked or margins.tied[0]:
+        return None
+    form, sizes = statistic.form(margins.sizes), margins.sizes[:, 0].astype(int).tolist()
+    if not isinstance(form, PairForm) or (peak := form.umbrella_peak) is None:
+        return None
+
+    def solve() -> Table:
+        counts, (mean, variance) = pair_count_null(sizes, peak), statistic.null_moments(margins) or (0, 1)
+        pairs = _independent_counts(sizes, peak)
+        stretch = math.sqrt(variance / sum(m * n * (m + n + 1) / 12 for m, n in pairs))
+        # A statistic that is the count itself keeps its whole numbers.
+        stretch = 1.0 if math.isclose(stretch, 1, rel_tol=1e-13) else stretch
+        return Table(mean + stretch * (counts.values - sum(m * n for m, n in pairs) / 2), counts.weights)
+
+    return Route(pair_count_seconds(sizes, peak), solve)
 
 
 def pair_count_null(sizes: Sequence[int], peak: int) -> Table:
-    factors = [_mann_whitney(*sorted(pair)) for pair in _independent_counts(sizes, peak)]
-    probabilities = functools.reduce(np.convolve, sorted(factors, key=len))
-    return Table(np.arange(len(probabilities), dtype=np.float64), probabilities)
+    factors = sorted((_mann_whitney(*sorted(pair)) for pair in _independent_counts(sizes, peak)), key=len)
+    table = convolved(Table(np.arange(len(chances)), chances) for chances in factors)
+    assert table is not None
+    return table
 
 
 def pair_count_seconds(sizes: Sequence[int], peak: int) -> float:

@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from umbrella_jax._core.arrays import Array, ArrayOrNumber
-from umbrella_jax._statistics.custom import CustomStatistic, TailFunction
+from umbrella_jax._statistics.base import TailFunction
+
+from .base import Null
 
 _MOST_DOUBLINGS = 1000
 _LEAST_TAIL = 1e-10
 
 
-@dataclass(frozen=True)
-class GivenTail:
+@dataclass
+class GivenTail(Null):
+    method = "asymptotic"
+    on_score = True
+
     function: TailFunction
     sizes: tuple[int, ...]
 
-    @classmethod
-    def of(cls, statistic: CustomStatistic, sizes: Sequence[int]) -> GivenTail:
-        assert statistic.tail is not None
-        return cls(statistic.tail, tuple(sizes))
-
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        x = np.asarray(score, dtype=np.float64)
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        x = np.asarray(x, dtype=np.float64)
         given = self.function(x, self.sizes)
         tail, error = map(np.asarray, given if isinstance(given, tuple) else (given, np.zeros_like(x)))
         if tail.shape != x.shape or not ((tail >= 0) & (tail <= 1)).all():
             raise ValueError(f"`tail` must give a probability for each x, but it gives {tail} for {x}.")
         return tail, error
 
-    def critical_score(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> float:
         from scipy.optimize import brentq
 
         def excess(x: float) -> float:
-            return float(self.tail(x)[0]) - alpha
+            return float(self.tail(x)) - alpha
 
         for reach in 2.0 ** np.arange(_MOST_DOUBLINGS):
             if excess(-reach) >= 0 >= excess(reach):
@@ -45,10 +44,10 @@ class GivenTail:
 
     def moments(self) -> tuple[float, float]:
         """By summing over a grid that is fine near the median, and reaches far into both tails."""
-        low, quartile, median, high = map(self.critical_score, (1 - _LEAST_TAIL, 0.75, 0.5, _LEAST_TAIL))
+        low, quartile, median, high = map(self.critical_value, (1 - _LEAST_TAIL, 0.75, 0.5, _LEAST_TAIL))
         unit = median - quartile
         first, last = np.arcsinh([(low - median) / unit, (high - median) / unit])
         edges = median + unit * np.sinh(np.linspace(first, last, 2001))
-        middles, masses = (edges[1:] + edges[:-1]) / 2, -np.diff(self.tail(edges)[0])
+        middles, masses = (edges[1:] + edges[:-1]) / 2, -np.diff(self.tail(edges))
         mean = np.average(middles, weights=masses)
         return float(mean), float(np.average((middles - mean) ** 2, weights=masses))

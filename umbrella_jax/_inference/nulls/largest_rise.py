@@ -9,21 +9,21 @@ is the weighted sum of its counts in each block, and these sums are independent 
 from __future__ import annotations
 
 import functools
-import math
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._core.arrays import Array, ArrayOrNumber
 from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.blocks import Summed
 from umbrella_jax._statistics.downturn import rise_variances, rise_weight
 
+from .base import Null
 from .generating_function import pair_count_null, pair_count_seconds
-from .table import Table, at_most
+from .table import Table, convolved
 
 # The sizes [block][group], in a form that can be the key of a cache.
 Cells: TypeAlias = tuple[tuple[int, ...], ...]
@@ -95,11 +95,6 @@ def rise_weights(
     return weights // max(1, np.gcd.reduce(weights))
 
 
-def block_weights_of(statistic: Statistic) -> BlockWeights:
-    """Those of `Downturn` in blocks. Without blocks they make no difference."""
-    return statistic.summand.weights if isinstance(statistic, Summed) else "equal"
-
-
 def as_cells(sizes: Int[np.ndarray, "block group"]) -> Cells:
     """The order of the blocks does not matter to a null, so they are sorted."""
     return tuple(sorted(map(tuple, sizes.tolist())))
@@ -113,53 +108,48 @@ def largest_rise(cells: Int[np.ndarray, "block group"], block_weights: BlockWeig
 _cached_rise = functools.lru_cache(maxsize=512)(LargestRise)
 
 
-class DownturnNull:
+class DownturnNull(Null):
     """What the rise from the first group, the fall to the last, and so `Downturn`, are referred to.
 
-    With unequal sizes the two have slightly different nulls, and the larger tail serves both.
+    With unequal sizes the two have slightly different nulls, and the larger tail serves both. Scores
+    are on the scale of untied data, so the null depends on the sizes alone.
     """
+
+    on_score = True
 
     def __init__(self, cells: Int[np.ndarray, "block group"], block_weights: BlockWeights) -> None:
         self._ends = largest_rise(cells, block_weights), largest_rise(cells[:, ::-1], block_weights)
         self._share = 1 - SECOND_RISE_SHARE if cells.shape[1] > 2 else 1
         is_exact = all(end.is_exact for end in self._ends)
-        self.method: Literal["exact", "asymptotic"] = "exact" if is_exact else "asymptotic"
+        self.method = "exact" if is_exact else "asymptotic"
 
     @classmethod
     def of(cls, statistic: Statistic, margins: Margins) -> DownturnNull:
         """For `Downturn`, in blocks or not, and the sizes of the first lane."""
         cells = margins.sizes_by_block
-        return cls(np.asarray(cells[..., 0], dtype=np.int64), block_weights_of(statistic))
+        return cls(np.asarray(cells[..., 0], dtype=np.int64), statistic.block_weights)
 
     def pvalue(self, score: float) -> float:
         return min(1.0, max(end.tail(score) for end in self._ends) / self._share)
 
-    def pvalues(self, scores: Float[np.ndarray, " score"]) -> Float[np.ndarray, " score"]:
-        distinct, inverse = np.unique(scores, return_inverse=True)
-        return np.array([self.pvalue(score) for score in distinct.tolist()])[inverse]
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        distinct, inverse = np.unique(x, return_inverse=True)
+        tails = np.array([self.pvalue(score) for score in distinct.tolist()])[inverse]
+        return tails, np.zeros_like(tails)
 
-    def largest_accepted(self, alpha: float) -> float:
-        """A test at level alpha rejects exactly the scores above this one."""
-        accepted, rejected = -_LARGEST_SCORE, _LARGEST_SCORE
-        while not math.isclose(accepted, rejected, abs_tol=1e-9):
-            middle = (accepted + rejected) / 2
-            if at_most(self.pvalue(middle), alpha):
-                rejected = middle
-            else:
-                accepted = middle
-        return accepted
+    def critical_value(self, alpha: float) -> float:
+        return self.border(alpha, -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
 def _step_null(
     earlier: Int[np.ndarray, " block"], sizes: Int[np.ndarray, " block"], weights: Int[np.ndarray, " block"]
 ) -> Table:
     """Of one group's weighted count, on all whole numbers from 0 to the largest."""
-    chances = np.ones(1)
-    for before, size, weight in zip(earlier.tolist(), sizes.tolist(), weights.tolist()):
-        if before and size:
-            weighted = np.zeros(weight * before * size + 1)
-            weighted[::weight] = _count_null(before, size).weights
-            chances = np.convolve(chances, weighted)
+    blocks = zip(earlier.tolist(), sizes.tolist(), weights.tolist())
+    counts = ((_count_null(before, size), weight) for before, size, weight in blocks if before and size)
+    total = convolved(Table(weight * count.values, count.weights) for count, weight in counts)
+    assert total is not None
+    chances = np.bincount(total.values, total.weights, minlength=weights @ (earlier * sizes) + 1)
     return Table(np.arange(len(chances), dtype=np.float64), chances)
 
 

@@ -7,95 +7,97 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 from jaxtyping import Float
 
-from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, ArrayOrNumber, reciprocal_root
-from umbrella_jax._statistics import CustomStatistic, LinearRank, Shan, Statistic
-from umbrella_jax._statistics.blocks import Summed, unblocked
-from umbrella_jax._statistics.either_direction import EitherDirection, changes_sign
-from umbrella_jax._statistics.largest_z import LargestZ
-from umbrella_jax._statistics.normal import NormalStatistic
-from umbrella_jax._statistics.pair_moments import Umbrella, distance_sums, pair_covariance, umbrella
-from umbrella_jax._statistics.scores import ScoreStatistic
+from umbrella_jax._core.arrangement import Arrangement, Margins
+from umbrella_jax._core.arrays import Array, ArrayOrNumber
+from umbrella_jax._statistics import Statistic
 
-from .block_covariance import covariance_over_blocks
+from .base import Null
 from .given_tail import GivenTail
+from .zhang_limit import ZhangLimit
 
 _SCRAMBLES = 8
 # Up to so many comparisons in all, a limit gets the most quasi-random points. Beyond, it gets fewer.
 _COMPARISONS_AT_FULL_PRECISION = 1024
 
 
-class Limit(Protocol):
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        """P(S >= score), and its numerical error."""
-
-    def critical_score(self, alpha: float) -> float: ...
-
-    def moments(self) -> tuple[float, float]: ...
+class Limit(Null):
+    method = "asymptotic"
+    on_score = True
 
 
-class Normal:
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        return scipy.special.ndtr(-score), np.zeros_like(score)
+class Normal(Limit):
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        return scipy.special.ndtr(-x), np.zeros_like(x)
 
-    def critical_score(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> float:
         return float(-scipy.special.ndtri(alpha))
 
     def moments(self) -> tuple[float, float]:
         return 0.0, 1.0
 
 
-@dataclass(frozen=True)
-class ChiSquare:
+@dataclass
+class ChiSquare(Limit):
     df: ArrayOrNumber
 
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
         tail = np.where(
             self.df > 0,
-            scipy.special.chdtrc(np.maximum(self.df, 1), np.maximum(score, 0)),
-            1.0 * (score <= 0),
+            scipy.special.chdtrc(np.maximum(self.df, 1), np.maximum(x, 0)),
+            1.0 * (x <= 0),
         )
-        return tail, np.zeros_like(score)
+        return tail, np.zeros_like(x)
 
-    def critical_score(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> float:
         return float(scipy.special.chdtri(self.df, alpha)) if self.df > 0 else np.inf
 
     def moments(self) -> tuple[float, float]:
         return float(self.df), 2 * float(self.df)
 
 
-class _KnownByItsTail:
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        raise NotImplementedError
+@dataclass
+class Student(Limit):
+    df: ArrayOrNumber
 
-    def critical_score(self, alpha: float) -> float:
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        return scipy.special.stdtr(self.df, -x), np.zeros_like(x)
+
+    def critical_value(self, alpha: float) -> float:
+        return float(-scipy.special.stdtrit(self.df, alpha))
+
+    def moments(self) -> tuple[float, float]:
+        return 0.0, float(self.df / (self.df - 2)) if self.df > 2 else math.inf
+
+
+class _KnownByItsTail(Limit):
+    def critical_value(self, alpha: float) -> float:
         from scipy.optimize import brentq
 
-        if self.tail(-40.0)[0] <= alpha:
+        if self.tail(-40.0) <= alpha:
             return -np.inf
-        return float(brentq(lambda score: self.tail(score)[0] - alpha, -40, 40, xtol=1e-12))
+        return float(brentq(lambda score: self.tail(score) - alpha, -40, 40, xtol=1e-12))
 
     def moments(self) -> tuple[float, float]:
         edges = np.linspace(-9, 9, 3601)
-        middles, masses = (edges[1:] + edges[:-1]) / 2, -np.diff(self.tail(edges)[0])
+        middles, masses = (edges[1:] + edges[:-1]) / 2, -np.diff(self.tail(edges))
         mean = np.average(middles, weights=masses)
         return float(mean), float(np.average((middles - mean) ** 2, weights=masses))
 
 
-@dataclass(frozen=True)
+@dataclass
 class LargestOfIndependent(_KnownByItsTail):
     """The largest of `count` independent standard normals."""
 
     count: int
 
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        return -np.expm1(self.count * scipy.special.log_ndtr(score)), np.zeros_like(score)
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        return -np.expm1(self.count * scipy.special.log_ndtr(x)), np.zeros_like(x)
 
 
 class Choice(NamedTuple):
@@ -129,8 +131,8 @@ class ChosenNormal(_KnownByItsTail):
             by_deviation.setdefault(deviation, []).append(_interval(choice, variables, covariance))
         self._parts = [_Intervals(np.concatenate(x, axis=-1), sd) for sd, x in by_deviation.items()]
 
-    def tail(self, score: ArrayOrNumber) -> tuple[Array, Array]:
-        estimates = np.sum([part.chances_above(score) for part in self._parts], axis=0) / self._n_points
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        estimates = np.sum([part.chances_above(x) for part in self._parts], axis=0) / self._n_points
         return np.clip(estimates.mean(axis=0), 0, 1), estimates.std(axis=0, ddof=1) / _SCRAMBLES**0.5
 
 
@@ -171,74 +173,44 @@ def _interval(
     return np.where(lost | (low > high), np.inf, [low, high])
 
 
-def has_limit(statistic: Statistic) -> bool:
-    if isinstance(statistic, Summed):
-        return has_limit(statistic.statistic)
-    if isinstance(statistic, CustomStatistic):
-        return statistic.tail is not None
-    if isinstance(statistic, EitherDirection):
-        return changes_sign(statistic.one_sided) or isinstance(statistic.one_sided, Shan | LinearRank)
-    return isinstance(statistic, NormalStatistic | ScoreStatistic | LargestZ)
+def limit_of(statistic: Statistic, margins: Margins, df: ArrayOrNumber | None = None) -> Null:
+    """For one lane whose values are not all equal. `df` are the data's degrees of freedom, if known."""
+    match statistic.limit:
+        case "normal":
+            return Normal()
+        case "joint normal":
+            return _joint_limit(statistic, statistic.joint_covariance(margins))
+        case "chi-square" | "student" as family:
+            df = _typical_df(statistic, margins) if df is None else df
+            return ChiSquare(df) if family == "chi-square" else Student(df)
+        case "isotonic":
+            return ZhangLimit(statistic, margins)
+    assert statistic.given_tail is not None
+    return GivenTail(statistic.given_tail, tuple(margins.sizes[:, 0].astype(int).tolist()))
 
 
-def has_joint_limit(statistic: Statistic) -> bool:
-    """Whether the limit is that of one among several z-scores, and so depends on their covariance."""
-    return isinstance(unblocked(statistic), LargestZ) or (has_limit(statistic) and statistic.estimates_peak)
+def joint_covariance(statistic: Statistic, margins: Margins) -> np.ndarray:
+    return statistic.joint_covariance(margins)
 
 
-def limit_of(statistic: Statistic, margins: Margins) -> Limit:
-    """For one lane whose values are not all equal."""
-    if isinstance(statistic, CustomStatistic):
-        return GivenTail.of(statistic, margins.sizes[:, 0].astype(int).tolist())
-    if has_joint_limit(statistic):
-        return joint_limit(statistic, joint_covariance(statistic, margins))
-    if isinstance(unblocked(statistic), NormalStatistic):
-        return Normal()
-    constants = statistic.constants(margins)
-    return ChiSquare((constants.whole if isinstance(statistic, Summed) else constants).df[0])
+def _typical_df(statistic: Statistic, margins: Margins) -> float:
+    """Of groups that interleave evenly. Satterthwaite's vary around these, and a chi-square's do not vary."""
+    cells = margins.sizes_by_block[..., 0].astype(int).ravel()
+    places = np.concatenate([(np.arange(size) + 0.5) / size for size in cells])
+    labels = margins.lined_up.copy()
+    labels[: len(places)] = labels[np.lexsort((places, margins.block_of_positions[: len(places), 0]))]
+    df = statistic.evaluate_on_host(Arrangement(labels, margins), statistic.constants(margins)).df
+    assert df is not None
+    return float(df[0])
 
 
-def joint_covariance(statistic: Statistic, margins: Margins) -> Float[np.ndarray, "variable variable"]:
-    """Of the normal variables behind a statistic with a joint limit.
-
-    With an estimated peak they are the z-scores at all peaks, and then the preferences for those peaks,
-    scaled to order 1. A two-sided test has the same again for the negated data.
-    """
-    if isinstance(statistic, Summed):
-        return covariance_over_blocks(statistic.summand, margins, joint_covariance)
-    if isinstance(statistic, LargestZ):
-        return statistic.covariance(np.asarray(margins.sizes[:, 0]))
-    if isinstance(statistic, EitherDirection):
-        own = joint_covariance(statistic.one_sided, margins)
-        if changes_sign(statistic.one_sided):
-            return np.block([[own, -own], [-own, own]])
-        if isinstance(statistic.one_sided, Shan):
-            across = np.tile(_shan_peaks_with_troughs(margins), (2, 2))
-        else:
-            # A linear statistic keeps its group scores, and only its rank scores change.
-            both = statistic.tallies(statistic.constants(margins)).values()
-            scores = np.vstack([rows[0, margins.present[:, 0], 0] for rows in both if rows is not None])
-            across = own * np.corrcoef(scores)[0, 1]
-        return np.block([[own, across], [across.T, joint_covariance(statistic.one_sided, margins.negated())]])
-    assert isinstance(statistic, NormalStatistic)
-    covariance = statistic.covariance(margins)
-    scale = reciprocal_root(np.diag(covariance))
-    correlation = covariance * scale * scale[:, None]
-    if (given := statistic.preference_covariances(margins)) is None:
-        return np.tile(correlation, (2, 2))
-    variance = np.diag(given[0]).max()
-    across = given[1] * scale / np.sqrt(variance)
-    return np.block([[correlation, across.T], [across, given[0] / variance]])
-
-
-def joint_limit(statistic: Statistic, covariance: Float[np.ndarray, "variable variable"]) -> Limit:
-    """From the statistic's `joint_covariance`."""
-    n, statistic = len(covariance), unblocked(statistic)
-    if isinstance(statistic, LargestZ):
+def _joint_limit(statistic: Statistic, covariance: Float[np.ndarray, "variable variable"]) -> Limit:
+    n = len(covariance)
+    if not statistic.estimates_peak:
         if np.allclose(covariance, np.eye(n), rtol=0, atol=1e-12):
             return LargestOfIndependent(n)
         return ChosenNormal(covariance, [Choice(v, _above_all(v, range(n))) for v in range(n)])
-    if isinstance(statistic, EitherDirection):
+    if statistic.looks_both_ways:
         return ChosenNormal(covariance, list(_choices_in_either_direction(covariance)))
     k = n // 2
     return ChosenNormal(covariance, [Choice(peak, _above_all(k + peak, range(k, n))) for peak in range(k)])
@@ -260,24 +232,6 @@ def _choices_in_either_direction(covariance: Float[np.ndarray, "variable variabl
         chosen = _above_all(for_peaks[peak], for_peaks) + _above_all(for_troughs[trough], for_troughs)
         for larger, smaller in itertools.permutations((at_peaks[peak], at_troughs[trough])):
             yield Choice(larger, [*chosen, (larger, smaller)])
-
-
-def _shan_peaks_with_troughs(margins: Margins) -> Float[np.ndarray, "peak trough"]:
-    """The correlations of Shan's z-scores with those of the negated data, which turn every pair round."""
-    sizes, sums = margins.sizes, distance_sums(margins)
-    peaks = np.arange(len(sizes))
-    shape = umbrella(sizes, peaks)
-    edges, squares = (np.cumsum([0, *x[:, 0]])[:, None] for x in (sizes, sizes**2))
-
-    def pairs_among(first: np.ndarray | int, last: np.ndarray | int) -> np.ndarray:
-        return ((edges[last + 1] - edges[first]) ** 2 - (squares[last + 1] - squares[first])) / 2
-
-    low, high = np.minimum.outer(peaks, peaks), np.maximum.outer(peaks, peaks)
-    opposed = pairs_among(0, low) + pairs_among(high, len(sizes) - 1)
-    umbrellas, valleys = Umbrella(*(part[:, None] for part in shape)), shape._replace(odd=-shape.odd)
-    covariance = pair_covariance(umbrellas, valleys, pairs_among(low, high), opposed, sizes, sums)[..., 0]
-    scales = [reciprocal_root(np.diag(Shan().covariance(each))) for each in (margins, margins.negated())]
-    return np.asarray(covariance * scales[0][:, None] * scales[1])
 
 
 @functools.lru_cache(maxsize=4)

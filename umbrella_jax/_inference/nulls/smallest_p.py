@@ -3,8 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
+from jaxtyping import Float
 
-from umbrella_jax._core.arrays import Array
+from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._core.arrays import Array, ArrayOrNumber
+from umbrella_jax._statistics import Statistic
+
+from .base import MethodUsed, Null, at_most
+
+
+def rounding_scales(statistic: Statistic, margins: Margins) -> Float[np.ndarray, "member 1"]:
+    """Of each member, for one lane."""
+    return np.array(
+        [member.rounding_scale(margins, member.constants(margins)) for member in statistic.members]
+    )
 
 
 def upper_rows(values: np.ndarray, keep: int) -> np.ndarray:
@@ -15,16 +27,55 @@ def upper_rows(values: np.ndarray, keep: int) -> np.ndarray:
     return values[:, (values >= floors).any(axis=0)]
 
 
-class SmallestP:
+def upper_quantiles(ordered: Float[np.ndarray, "member resample"], count: int) -> np.ndarray:
+    """`Null.member_quantiles`, from each member's sorted values."""
+    return ordered[:, -np.geomspace(1, ordered.shape[1], count if len(ordered) > 1 else 0).astype(int)]
+
+
+class SmallestP(Null):
     """A p-value is handled as a count: the resamples at least as large in that member."""
 
-    def __init__(self, values: np.ndarray, slack: Array) -> None:
-        """From [member, resample] values, and the slack with which each is compared."""
-        self.ordered = np.sort(values, axis=1)
+    def __init__(self, values: np.ndarray, slack: Array, method: MethodUsed = "permutation") -> None:
+        """From [member, resample] values, and the slack with which each is compared.
+
+        For the "exact" method the resamples are all the arrangements.
+        """
+        self.method, self.ordered = method, np.sort(values, axis=1)
         counts = self.counts(values - slack)
         order = np.argsort(counts.min(axis=0), kind="stable")
         self._thresholds, self._counts = (values - slack)[:, order], counts[:, order]
         self.smallest = self._counts.min(axis=0)
+
+    def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
+        """Against a sample this errs slightly upwards. `as_extreme` has the p-value that is exactly valid."""
+        smallest, n = self.counts(np.asarray(x)).min(axis=0), len(self.smallest)
+        return self._pvalues(smallest), self.noise(
+            smallest, n
+        ) / n if self.method != "exact" else 0.0 * smallest
+
+    def critical_value(self, alpha: ArrayOrNumber) -> Float[np.ndarray, "member *level"]:
+        pvalues = self._pvalues(np.arange(len(self.smallest)))
+        n_rejected_counts = at_most(pvalues, np.asarray(alpha)[..., None]).sum(axis=-1)
+        # A count below c means a value above the member's c-th largest.
+        return np.hstack([np.full((len(self.ordered), 1), np.inf), self.ordered[:, ::-1]])[
+            :, n_rejected_counts
+        ]
+
+    @property
+    def least_pvalue(self) -> float:
+        return float(self._pvalues(self.smallest[0])) if self.method == "exact" else 0.0
+
+    def member_tails(self, x: Float[np.ndarray, "member n"]) -> Float[np.ndarray, "member n"]:
+        is_sample = self.method != "exact"
+        return (self.counts(x) + is_sample) / (len(self.smallest) + is_sample)
+
+    def member_quantiles(self, count: int) -> Float[np.ndarray, "member quantile"]:
+        return upper_quantiles(self.ordered, count)
+
+    def _pvalues(self, smallest: Array) -> Array:
+        """Of data sets with these smallest counts. Against a sample, each counts itself as well."""
+        is_sample = self.method != "exact"
+        return (self.at_most(smallest + is_sample) + is_sample) / (len(self.smallest) + is_sample)
 
     def counts(self, thresholds: np.ndarray) -> np.ndarray:
         """[member, n] resamples at or above each of the [member, n] thresholds."""

@@ -3,42 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import slack
-from umbrella_jax._core.checks import MAX_RESAMPLED_OBSERVATIONS, Method
+from umbrella_jax._core.checks import Method
 from umbrella_jax._engine.permutations import ResamplingMethod
-from umbrella_jax._inference.nulls.choice import FAR_TAIL, far_tail_errors, warn_of_rough_limit
+from umbrella_jax._inference.nulls.base import Null
+from umbrella_jax._inference.nulls.choice import AUTO_SECONDS, REQUESTED_SECONDS, choose_null, takes_limit
 from umbrella_jax._inference.nulls.costs import log_arrangements
-from umbrella_jax._inference.nulls.exact import (
-    AUTO_SECONDS,
-    REQUESTED_SECONDS,
-    enumerated_values,
-    exact_route,
-    out_of_reach,
-)
-from umbrella_jax._inference.nulls.given_tail import GivenTail
-from umbrella_jax._inference.nulls.limits import (
-    ChiSquare,
-    Limit,
-    Normal,
-    has_joint_limit,
-    joint_covariance,
-    joint_limit,
-)
-from umbrella_jax._inference.nulls.smallest_p import SmallestP
-from umbrella_jax._inference.nulls.table import Route
-from umbrella_jax._statistics import CustomStatistic, MaxOf, Statistic
-from umbrella_jax._statistics.blocks import unblocked
-from umbrella_jax._statistics.downturn import Downturn
-from umbrella_jax._statistics.normal import NormalStatistic
+from umbrella_jax._inference.nulls.limit_accuracy import FAR_TAIL, far_tail_errors, warn_of_rough_limit
+from umbrella_jax._statistics import Statistic
 
-from .downturn import downturn_pvalues
-from .monte_carlo import MOST_RANKED_RESAMPLES, Schedule, resampled_pvalues
+from .monte_carlo import Schedule, resampled_pvalues
 from .observed import Observed
 from .results import OneSidedResults
 
@@ -46,12 +24,6 @@ from .results import OneSidedResults
 _SECONDS_PER_DATA_SET = 3e-4
 _LEAST_EXACT_SECONDS = 2e-3
 _MOST_ARRANGEMENTS_OF_SMALL_DESIGN = 1e6
-
-
-class _ExactNull(NamedTuple):
-    route: Route
-    margins: Margins
-    data_sets: Int[np.ndarray, " sharer"]
 
 
 def find_pvalues(
@@ -66,141 +38,159 @@ def find_pvalues(
 
     `exact_seconds` is what "auto" may spend on exact nulls, however few the data sets.
     """
-    if isinstance(unblocked(statistic), Downturn):
-        return downturn_pvalues(statistic, observed)
-    results = OneSidedResults.of_constant_data(statistic, observed, method)
-    pending = ~observed.constant
-    too_large = observed.packed.sizes.sum(axis=1) > MAX_RESAMPLED_OBSERVATIONS
-    by_limit = pending & ((method == "asymptotic") | ((method == "auto") & (observed.large | too_large)))
-    if by_limit.any():
-        _from_limits(statistic, observed, np.flatnonzero(by_limit), results)
-        pending &= ~by_limit
-        if method == "auto" and len(far := np.flatnonzero(by_limit & (results.pvalue < FAR_TAIL))):
-            for margins, index in _by_margins(observed, far):
-                results.error[index] += far_tail_errors(statistic, margins, results.pvalue[index])
-    if (by_limit & ~observed.large).any():
-        rough = observed.packed[by_limit & ~observed.large]
-        warn_of_rough_limit(
-            statistic, method, (rough.sizes if rough.cells is None else rough.cells).min(), rough.any_tied
-        )
-    if pending.any() and (method == "exact" or (method == "auto" and exact_seconds)):
-        seconds = None if method == "exact" else exact_seconds
-        pending[record_exact_pvalues(statistic, observed, np.flatnonzero(pending), seconds, results)] = False
-    if pending.any():
-        if (
-            isinstance(statistic, MaxOf)
-            and schedule.enough is None
-            and schedule.n_resamples > MOST_RANKED_RESAMPLES
-        ):
-            raise ValueError(
-                f"`MaxOf` holds its resamples, so `n_resamples` is at most {MOST_RANKED_RESAMPLES:,}."
-            )
+    results, pending = record_without_resampling(statistic, observed, method, exact_seconds)
+    if len(pending):
         resampling: ResamplingMethod = "bootstrap" if method == "bootstrap" else "permutation"
-        resampled_pvalues(statistic, observed, np.flatnonzero(pending), resampling, schedule, results)
+        resampled_pvalues(statistic, observed, pending, resampling, schedule, results)
+    if len(pending) and method == "auto" and observed.packed.sizes.shape[1] == 2:
+        _record_bounds(statistic, observed, pending, exact_seconds, results)
     return results
+
+
+def record_without_resampling(
+    statistic: Statistic, observed: Observed, method: Method, exact_seconds: float = AUTO_SECONDS
+) -> tuple[OneSidedResults, Int[np.ndarray, " pending"]]:
+    """The p-values that need no resamples, and the data sets that do."""
+    results, pending = OneSidedResults.of_constant_data(statistic, observed, method), ~observed.constant
+    by_limit = pending & takes_limit(method, observed.large, observed.packed.sizes.sum(axis=1))
+    # These nulls cost little, and many margins share each.
+    is_shared = by_limit if statistic.tests_equal_groups else pending
+    for margins, data_sets in _sharing_a_null(statistic, observed, np.flatnonzero(is_shared)):
+        route = choose_null(statistic, margins, method, df=observed.df[0, data_sets])
+        assert route is not None
+        _record(route.solve(), observed, data_sets, results)
+    if by_limit.any() and statistic.tests_equal_groups:
+        _doubt_limits(statistic, observed, method, np.flatnonzero(by_limit), results)
+    index = np.flatnonzero(pending & ~is_shared)
+    if method == "exact":
+        _record_exact_nulls(statistic, observed, index, results)
+        return results, index[:0]
+    if len(index) and method == "auto" and exact_seconds:
+        index = np.setdiff1d(index, record_cheap_nulls(statistic, observed, index, exact_seconds, results))
+    return results, index
+
+
+def record_cheap_nulls(
+    statistic: Statistic, observed: Observed, index: np.ndarray, seconds: float, results: OneSidedResults
+) -> np.ndarray:
+    """Serve those of the data sets for which about `seconds` in all will do, and return them.
+
+    Each brings an equal share of the seconds to its null.
+    """
+    each, served = max(seconds / len(index), _SECONDS_PER_DATA_SET), [index[:0]]
+    for margins, data_sets in _by_margins(observed, index, _LEAST_EXACT_SECONDS / each):
+        budget = min(AUTO_SECONDS, each * len(data_sets))
+        if route := choose_null(statistic, margins, "auto", budget, n_tails=len(data_sets)):
+            _record(route.solve(), observed, data_sets, results)
+            served.append(data_sets)
+    return np.concatenate(served)
 
 
 def is_small_design(statistic: Statistic, observed: Observed, seconds: float) -> bool:
     """Whether the groups are small, and `seconds` will do for the exact null of every data set."""
-    varying = np.flatnonzero(~observed.constant)
-    log_count = log_arrangements(observed.packed.single(int(observed.packed.sizes.sum(axis=1).argmax())))
-    if isinstance(unblocked(statistic), Downturn) or log_count > np.log(_MOST_ARRANGEMENTS_OF_SMALL_DESIGN):
+    largest = observed.packed.single(int(observed.packed.sizes.sum(axis=1).argmax()))
+    if not statistic.tests_equal_groups or log_arrangements(largest) > np.log(
+        _MOST_ARRANGEMENTS_OF_SMALL_DESIGN
+    ):
         return False
-    for margins, _ in _by_margins(observed, varying):
-        if (route := exact_route(statistic, margins, seconds, is_one_of_many=True)) is None:
+    for margins, _ in _by_margins(observed, np.flatnonzero(~observed.constant)):
+        if (route := choose_null(statistic, margins, "auto", seconds, is_one_of_many=True)) is None:
             return False
         seconds -= route.seconds + _LEAST_EXACT_SECONDS
     return True
+
+
+def _record(null: Null, observed: Observed, index: np.ndarray, results: OneSidedResults) -> None:
+    values = observed.score[:, index] if null.on_score else observed.exact_thresholds[:, index]
+    of_members = null.member_tails(values)
+    results.record(index, null.method, *null.tail_with_error(values[0] if of_members is None else values))
+    results.least_pvalue[index] = null.least_pvalue
+    if of_members is not None:
+        results.member_pvalues[:, index] = of_members
+
+
+def _record_exact_nulls(
+    statistic: Statistic, observed: Observed, index: np.ndarray, results: OneSidedResults
+) -> None:
+    """All are planned before any is solved, so that a refusal comes early."""
+    left, planned = REQUESTED_SECONDS, []
+    for margins, data_sets in _by_margins(observed, index):
+        route = choose_null(statistic, margins, "exact", left, is_one_of_many=len(index) > 2)
+        assert route is not None
+        left -= route.seconds
+        planned.append((route, data_sets))
+    for route, data_sets in planned:
+        _record(route.solve(), observed, data_sets, results)
+
+
+def _record_bounds(
+    statistic: Statistic, observed: Observed, index: np.ndarray, seconds: float, results: OneSidedResults
+) -> None:
+    """Where no resample reached the data, a formula's smaller p-value replaces 1 / (B + 1).
+
+    Below that floor only the formula decides, and above it only the resamples, so every level holds.
+    """
+    unreached = index[np.rint(results.pvalue[index] * (results.n_resamples[index] + 1)) == 1]
+    for margins, data_sets in _by_margins(observed, unreached):
+        budget = seconds * len(data_sets) / len(index)
+        if route := choose_null(
+            statistic, margins, "auto", budget, n_tails=len(data_sets), is_beyond_resamples=True
+        ):
+            null = route.solve()
+            tails = null.tail(observed.exact_thresholds[0, data_sets])
+            is_smaller = tails < results.pvalue[data_sets]
+            results.record(data_sets[is_smaller], null.method, tails[is_smaller])
+
+
+def _doubt_limits(
+    statistic: Statistic, observed: Observed, method: Method, index: np.ndarray, results: OneSidedResults
+) -> None:
+    """Widen the errors of far tails, and warn of limits that do not suit their data."""
+    if method == "auto":
+        for margins, data_sets in _by_margins(observed, index[results.pvalue[index] < FAR_TAIL]):
+            results.error[data_sets] += far_tail_errors(statistic, margins, results.pvalue[data_sets])
+    if len(rough := observed.packed[index[~observed.large[index]]]):
+        sizes = rough.sizes.min(axis=0) if rough.cells is None else rough.cells.min(axis=(0, 1))
+        warn_of_rough_limit(statistic, method, sizes.tolist(), rough.any_tied)
 
 
 def _by_margins(
     observed: Observed, index: np.ndarray, least_shared: float = 1
 ) -> Iterator[tuple[Margins, np.ndarray]]:
     """The distinct margins that at least `least_shared` data sets have, each with those data sets."""
-    distinct, margins_of = observed.packed[index].distinct()
-    ordered, counts = index[np.argsort(margins_of, kind="stable")], np.bincount(margins_of)
+    if len(index):
+        yield from _by_kind(observed, index, observed.packed[index].distinct()[1], least_shared)
+
+
+def _by_kind(
+    observed: Observed, index: np.ndarray, kinds: Int[np.ndarray, " data_set"], least_shared: float = 1
+) -> Iterator[tuple[Margins, np.ndarray]]:
+    """The data sets of each kind, with the margins of the first of them."""
+    ordered, counts = index[np.argsort(kinds, kind="stable")], np.bincount(kinds)
     stops = np.cumsum(counts)
-    for which in np.flatnonzero(counts >= least_shared).tolist():
-        yield distinct.single(which), ordered[stops[which] - counts[which] : stops[which]]
+    for kind in np.flatnonzero(counts >= least_shared).tolist():
+        data_sets = ordered[stops[kind] - counts[kind] : stops[kind]]
+        yield observed.packed.single(data_sets[0]), data_sets
 
 
-def _from_limits(
-    statistic: Statistic, observed: Observed, index: np.ndarray, results: OneSidedResults
-) -> None:
-    limit: Limit
-    if isinstance(statistic, CustomStatistic):
-        distinct, sizes_of = np.unique(observed.packed.sizes[index], axis=0, return_inverse=True)
-        for number, sizes in enumerate(distinct.tolist()):
-            own = index[sizes_of == number]
-            results.record(own, "asymptotic", *GivenTail.of(statistic, sizes).tail(observed.score[0, own]))
+def _sharing_a_null(
+    statistic: Statistic, observed: Observed, index: np.ndarray
+) -> Iterator[tuple[Margins, np.ndarray]]:
+    """Data sets that have the same limit or the same null of `Downturn`, with the margins of one of them."""
+    if not len(index):
         return
-    if not has_joint_limit(statistic):
-        limit = (
-            Normal()
-            if isinstance(unblocked(statistic), NormalStatistic)
-            else ChiSquare(observed.df[0, index])
-        )
-        results.record(index, "asymptotic", *limit.tail(observed.score[0, index]))
-        return
-    # Ties barely move the correlations between peaks, so margins that agree to three decimals share a limit.
-    alike: dict[bytes, tuple[np.ndarray, list[np.ndarray]]] = {}
-    for margins, data_sets in _by_margins(observed, index):
-        covariance = joint_covariance(statistic, margins)
-        alike.setdefault(np.rint(1000 * covariance).astype(int).tobytes(), (covariance, []))[1].append(
-            data_sets
-        )
-    for covariance, parts in alike.values():
-        data_sets = np.concatenate(parts)
-        results.record(
-            data_sets, "asymptotic", *joint_limit(statistic, covariance).tail(observed.score[0, data_sets])
-        )
-
-
-def record_exact_pvalues(
-    statistic: Statistic,
-    observed: Observed,
-    index: np.ndarray,
-    seconds: float | None,
-    results: OneSidedResults,
-) -> np.ndarray:
-    """Give exact p-values to the data sets for which about `seconds` in all will do, and return those.
-
-    With `seconds=None` all get one, or it is an error.
-    """
-    nulls = list(
-        _every_null(statistic, observed, index)
-        if seconds is None
-        else _worthwhile_nulls(statistic, observed, index, seconds)
-    )
-    thresholds = observed.thresholds(np.float64)
-    for route, margins, data_sets in nulls:
-        if isinstance(statistic, MaxOf):
-            values = enumerated_values(statistic, margins)
-            null = SmallestP(
-                values, slack(values, observed.scale[:, data_sets[:1]], observed.precision(np.float64))
-            )
-            counts = null.counts(thresholds[:, data_sets])
-            results.record(data_sets, "exact", null.at_most(counts.min(axis=0)) / values.shape[1])
-            results.member_pvalues[:, data_sets] = counts / values.shape[1]
-        else:
-            results.record(data_sets, "exact", route.solve().tail(thresholds[0, data_sets]))
-    return np.concatenate([index[:0], *(null.data_sets for null in nulls)])
-
-
-def _every_null(statistic: Statistic, observed: Observed, index: np.ndarray) -> Iterator[_ExactNull]:
-    left = REQUESTED_SECONDS
-    for margins, data_sets in _by_margins(observed, index):
-        if (route := exact_route(statistic, margins, left, is_one_of_many=len(index) > 2)) is None:
-            raise out_of_reach(statistic, margins)
-        left -= route.seconds
-        yield _ExactNull(route, margins, data_sets)
-
-
-def _worthwhile_nulls(
-    statistic: Statistic, observed: Observed, index: np.ndarray, seconds: float
-) -> Iterator[_ExactNull]:
-    """Each data set brings an equal share of the seconds to its null."""
-    each = max(seconds / len(index), _SECONDS_PER_DATA_SET)
-    for margins, data_sets in _by_margins(observed, index, _LEAST_EXACT_SECONDS / each):
-        if route := exact_route(statistic, margins, min(AUTO_SECONDS, each * len(data_sets))):
-            yield _ExactNull(route, margins, data_sets)
+    if statistic.limit in ("normal", "chi-square", "student"):
+        yield observed.packed.single(index[0]), index
+    elif statistic.limit == "isotonic":
+        yield from _by_margins(observed, index)
+    elif statistic.limit == "joint normal":
+        # Ties barely move the correlations between peaks. Those equal to three decimals share a limit.
+        alike: dict[bytes, tuple[Margins, list[np.ndarray]]] = {}
+        for margins, data_sets in _by_margins(observed, index):
+            key = np.rint(1000 * statistic.joint_covariance(margins)).astype(int).tobytes()
+            alike.setdefault(key, (margins, []))[1].append(data_sets)
+        yield from ((margins, np.concatenate(parts)) for margins, parts in alike.values())
+    else:
+        packed = observed.packed[index]
+        cells = packed.sizes if packed.cells is None else packed.cells
+        yield from _by_kind(observed, index, np.unique(cells, axis=0, return_inverse=True)[1])

@@ -1,4 +1,4 @@
-"""P-values too small for plain resampling: from an exact null if that is cheap, else by splitting.
+"""P-values too small for plain resampling: from an exact null or a saddlepoint if cheap, else by splitting.
 
 A data set that fewer than h of B resamples reached gets a second, independent p-value in place of
 (b + 1) / (B + 1). The result is valid. At a level below (h + 1) / (B + 1) only the second p-value can
@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from umbrella_jax._core.checks import METHODS
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.batches import stream
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.splitting import POPULATION, Tails, split_tails
+from umbrella_jax._inference.nulls.base import METHODS_USED
 from umbrella_jax._statistics import Statistic
 
-from .dispatch import record_exact_pvalues
+from .dispatch import record_cheap_nulls
 from .observed import Observed
 from .results import OneSidedResults
 
@@ -61,11 +61,11 @@ def refine_far_tails(
 
     def far_out() -> np.ndarray:
         exceedances = np.rint(results.pvalue * (results.n_resamples + 1)) - 1
-        is_resampled = (results.method == METHODS.index("permutation")) & (results.n_resamples > 0)
+        is_resampled = (results.method != METHODS_USED.index("bootstrap")) & (results.n_resamples > 0)
         return np.flatnonzero(is_resampled & (exceedances < _FEWEST_EXCEEDANCES))
 
     if exact_seconds and len(index := far_out()):
-        results.n_resamples[record_exact_pvalues(statistic, observed, index, exact_seconds, results)] = 0
+        results.n_resamples[record_cheap_nulls(statistic, observed, index, exact_seconds, results)] = 0
     is_split = np.zeros(len(observed), dtype=bool)
     if len(index := far_out()):
         thresholds, members = observed.thresholds(np.float32)[:, index], statistic.members

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
+from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.batches import stream
@@ -25,15 +26,17 @@ from umbrella_jax._engine.permutations import ResamplingMethod
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import Piece, Thresholds, count_exceedances, resample
 from umbrella_jax._engine.resampling_run import STAGE_LANES
+from umbrella_jax._inference.nulls.base import Resampling
 from umbrella_jax._inference.nulls.smallest_p import SmallestP, upper_rows
-from umbrella_jax._statistics import MaxOf, Statistic
+from umbrella_jax._inference.nulls.table import Table, tabulate
+from umbrella_jax._statistics import Statistic
 
 from .observed import Observed
 from .results import OneSidedResults
 
 FIRST_STAGE = STAGE_LANES
 # A `MaxOf` ranks all its resamples, unless stages have shown that only the top ones can matter.
-MOST_RANKED_RESAMPLES = 10**7
+_MOST_RANKED_RESAMPLES = 10**7
 _KEPT_PER_EXCEEDANCE = 64
 _AMPLE_FOR_SHARING = 2**20
 
@@ -67,6 +70,10 @@ def resampled_pvalues(
     results: OneSidedResults,
 ) -> None:
     """Fill in `results` for the data sets in `active`."""
+    if statistic.is_combination and schedule.enough is None and schedule.n_resamples > _MOST_RANKED_RESAMPLES:
+        raise ValueError(
+            f"`MaxOf` holds its resamples, so `n_resamples` is at most {_MOST_RANKED_RESAMPLES:,}."
+        )
     packed, margins_of, streams = _resampled_margins(observed, active, method, schedule)
     # A shared null's error is common to all who share it, so it gets the resamples they would have had apart.
     earliest_stop = np.minimum(FIRST_STAGE * np.bincount(margins_of), _AMPLE_FOR_SHARING)
@@ -83,7 +90,7 @@ def resampled_pvalues(
             break
         needed, among_needed = np.unique(margins_of, return_inverse=True)
         stage = _Stage(statistic, method, packed[needed], streams[needed], active, among_needed, schedule)
-        if isinstance(statistic, MaxOf):
+        if statistic.is_combination:
             alone, noise = stage.count_smallest(
                 observed, thresholds, n_resamples, earliest_stop[needed], exceedances
             )
@@ -100,6 +107,16 @@ def resampled_pvalues(
             promising = exceedances[active] < schedule.enough
             going_on = promising | (n_resamples < earliest_stop[margins_of])
             active, margins_of = active[going_on], margins_of[going_on]
+
+
+def resampled_null(
+    statistic: Statistic, margins: Margins, method: ResamplingMethod, resampling: Resampling
+) -> Table:
+    """The whole distribution of one statistic over the resamples that `resampled_pvalues` gives one lane."""
+    packed, resamples = PackedMargins.of(margins), range(resampling.n_resamples)
+    streams = margin_streams(packed, method, resampling.seed)
+    pieces = resample((statistic,), packed, streams, method, resamples, lambda _, values: tabulate(values))
+    return Table.merged((piece.summary for piece in pieces), method)
 
 
 def _resampled_margins(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,12 +15,9 @@ from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.checks import Alternative, Direction
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._inference.comparisons.rises import downturn_scores
-from umbrella_jax._inference.nulls.choice import limit_is_accurate
-from umbrella_jax._inference.nulls.largest_rise import block_weights_of
+from umbrella_jax._inference.nulls.limit_accuracy import limit_is_accurate
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.base import Constants, Evaluation
-from umbrella_jax._statistics.blocks import unblocked
-from umbrella_jax._statistics.downturn import Downturn
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Observed:
     large: Bool[np.ndarray, " data_set"]  # enough for the limit distribution
     statistic: Float[np.ndarray, "member data_set"]
     score: Float[np.ndarray, "member data_set"]
-    df: Real[np.ndarray, "member data_set"]  # 0 without a chi-square limit
+    df: Real[np.ndarray, "member data_set"]  # 0 unless the limit is a chi-square or Student's t
     scale: Float[np.ndarray, "member data_set"]  # of rounding errors
     is_valley: Bool[np.ndarray, "member data_set"]  # whether the direction described is "less"
     peaks: Bool[np.ndarray, "member group data_set"]  # whether the group is the peak, or ties for it
@@ -51,6 +49,10 @@ class Observed:
     def thresholds(self, dtype: DTypeLike) -> Float[np.ndarray, "member data_set"]:
         """The least values, computed in `dtype`, that count as at least the observed ones."""
         return self.statistic - slack(self.statistic, self.scale, self.precision(dtype))
+
+    @cached_property
+    def exact_thresholds(self) -> Float[np.ndarray, "member data_set"]:
+        return self.thresholds(np.float64)
 
 
 def directions(statistic: Statistic, alternative: Alternative) -> tuple[Direction, ...]:
@@ -94,8 +96,8 @@ def observe(statistic: Statistic, arrangement: Arrangement, direction: Direction
 
 def _evaluate(member: Statistic, arrangement: Arrangement, constants: Constants) -> Evaluation:
     found, margins = member.evaluate_on_host(arrangement, constants), arrangement.margins
-    if isinstance(unblocked(member), Downturn):
+    if not member.tests_equal_groups:
         scores, tied = np.array(found.score), np.flatnonzero(margins.tied & ~margins.constant)
-        scores[tied] = downturn_scores(arrangement, tied, block_weights_of(member))
+        scores[tied] = downturn_scores(arrangement, tied, member.block_weights)
         return Evaluation(scores, scores)
     return found

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from umbrella_jax._core.arrays import Array, ArrayOrNumber
-from umbrella_jax._core.checks import METHODS, Method
-from umbrella_jax._statistics import MaxOf, Statistic
+from umbrella_jax._inference.nulls.base import METHODS_USED, SMALLEST_PVALUE
+from umbrella_jax._statistics import Statistic
 
 from .observed import Observed
-
-# How a p-value was found: by a method that can be asked for, or by one that only "auto" takes.
-MethodUsed: TypeAlias = Method | Literal["saddlepoint", "bound"]
-METHODS_USED: tuple[MethodUsed, ...] = (*METHODS, "saddlepoint", "bound")
 
 
 @dataclass(frozen=True)
@@ -28,6 +23,7 @@ class OneSidedResults:
     method: Int[np.ndarray, " data_set"]  # index into METHODS_USED
     n_resamples: Int[np.ndarray, " data_set"]
     is_bound: Bool[np.ndarray, " data_set"]  # resampling stopped once the p-value was surely small enough
+    least_pvalue: Float[np.ndarray, " data_set"]  # of the most extreme outcome; 0 unless the null is exact
     member_pvalues: Float[np.ndarray, "member data_set"]  # each on its own
     statistic: Float[np.ndarray, "member data_set"]  # as reported: for a `MaxOf`, the members' p-values
 
@@ -41,13 +37,13 @@ class OneSidedResults:
             method=np.full(n, code, np.int8),
             n_resamples=np.zeros(n, int),
             is_bound=np.zeros(n, bool),
+            least_pvalue=1.0 * observed.constant,
             member_pvalues=member_pvalues,
-            statistic=member_pvalues if isinstance(statistic, MaxOf) else observed.statistic,
+            statistic=member_pvalues if statistic.is_combination else observed.statistic,
         )
 
     def record(self, index: np.ndarray, method: str, pvalue: Array, error: ArrayOrNumber = 0.0) -> None:
-        # A probability below the range of float64 is still not zero.
-        self.pvalue[index] = self.member_pvalues[:, index] = np.clip(pvalue, np.finfo(np.float64).tiny, 1)
+        self.pvalue[index] = self.member_pvalues[:, index] = np.clip(pvalue, SMALLEST_PVALUE, 1)
         self.error[index], self.method[index] = error, METHODS_USED.index(method)
 
 
@@ -57,6 +53,7 @@ class CombinedResults:
 
     pvalue: Float[np.ndarray, " data_set"]
     error: Float[np.ndarray, " data_set"]
+    least_pvalue: Float[np.ndarray, " data_set"]  # that any outcome could have had, or 0 if not known
     side: Int[np.ndarray, " data_set"]  # index of the direction that led
     entry: Int[np.ndarray, " data_set"]  # where that direction is in `Observed` and `OneSidedResults`
     leader: Int[np.ndarray, " data_set"]  # index of the member that led
@@ -82,6 +79,7 @@ def combine(
     return CombinedResults(
         pvalue=np.minimum(1, n_sides * results.pvalue[entry]),
         error=n_sides * results.error[entry],
+        least_pvalue=np.minimum(1, n_sides * results.least_pvalue.reshape(n_sides, -1).min(axis=0)),
         side=side,
         entry=entry,
         leader=leader,

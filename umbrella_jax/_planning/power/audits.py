@@ -22,27 +22,29 @@ from scipy.special import ndtr
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import slack
-from umbrella_jax._core.checks import Method
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.batches import stream, words_on_host
-from umbrella_jax._engine.decisions import GRADES_PER_WIDTH, N_LEVELS, NO_DF, Cutoffs
+from umbrella_jax._engine.decisions import GRADES_PER_WIDTH, N_LEVELS, N_QUANTILES, NO_DF, Cutoffs
 from umbrella_jax._engine.draws import arrange_on_host
 from umbrella_jax._engine.resampling import resample
 from umbrella_jax._engine.sampler import Population, has_ties
-from umbrella_jax._inference.nulls.choice import LIMIT_SIZE, limit_is_accurate
-from umbrella_jax._inference.nulls.largest_rise import DownturnNull
-from umbrella_jax._inference.nulls.limits import limit_of
-from umbrella_jax._inference.nulls.table import at_most
-from umbrella_jax._inference.pvalues.dispatch import find_pvalues
-from umbrella_jax._inference.pvalues.monte_carlo import Schedule
-from umbrella_jax._inference.pvalues.observed import Observed, observe
-from umbrella_jax._inference.pvalues.results import combine
-from umbrella_jax._statistics import MaxOf, Statistic
-from umbrella_jax._statistics.blocks import unblocked
-from umbrella_jax._statistics.downturn import Downturn
+from umbrella_jax._inference import (
+    LIMIT_SIZE,
+    Observed,
+    Schedule,
+    SmallestP,
+    at_most,
+    choose_null,
+    combine,
+    find_pvalues,
+    limit_is_accurate,
+    observe,
+    upper_quantiles,
+)
+from umbrella_jax._statistics import Statistic
 
 from .counts import WHOLE_REJECTION
-from .cutoffs import Calibration, leading_quantiles, max_of_accepted
+from .cutoffs import Calibration
 from .study import Study
 
 # Draws whose audits are done together. It is fixed, as they share the exact nulls of equal margins.
@@ -53,7 +55,8 @@ _MOST_PILOT_EXCEEDANCES = 500
 # The least uncertainty of a critical value, on the scale of a z-score.
 _LEAST_WIDTH = 0.01
 # A kernel corrects `Downturn` for the pooled ties, and the real test for those of each comparison.
-_DOWNTURN_WIDTH = 0.25
+# Student's limit and Zhang's also change from draw to draw.
+_ROUGH_WIDTH = 0.25
 _MOST_CHANCE, _LEAST_CHANCE = 0.3, 1 / 512
 _TYPICAL_CHANCE = 0.01
 # Resamples in all audits from which they earn back a kernel for each statistic.
@@ -74,7 +77,9 @@ def pilot(study: Study, design: int, population: Population, tests: Sequence[Sta
             np.stack([nulls[m, side] for m in test.members], axis=1) for side in study.directions(test)
         ]
         centres, widths = np.hstack([_critical_scores(x, study.level(test)) for x in by_direction])
-        quantiles = np.vstack([leading_quantiles(np.hstack(list(x))) for x in by_direction])
+        quantiles = np.vstack(
+            [upper_quantiles(np.sort(np.hstack(list(x))), N_QUANTILES) for x in by_direction]
+        )
         # In large groups each draw's ties decide between permutations and the limit.
         method = "permutation" if study.method == "auto" and min(sizes) < LIMIT_SIZE else study.method
         return Calibration(method, _graded_cutoffs(centres, widths, quantiles))
@@ -83,18 +88,21 @@ def pilot(study: Study, design: int, population: Population, tests: Sequence[Sta
 
 
 def _without_resampling(study: Study, test: Statistic, margins: Margins) -> Calibration | None:
-    method: Method
-    if isinstance(unblocked(test), Downturn):
-        null = DownturnNull.of(test, margins)
-        method, critical, width = null.method, null.largest_accepted(study.level(test)), _DOWNTURN_WIDTH
+    """For a null that is nearly the same in all draws."""
+    if study.method == "asymptotic" or not test.tests_equal_groups:
+        method, width = None, _ROUGH_WIDTH
     elif study.method == "auto" and limit_is_accurate(test, margins).all():
         method, width = "auto", _LEAST_WIDTH
-        critical = limit_of(test, margins.lanes([0])).critical_score(study.level(test))
     else:
         return None
+    route = choose_null(test, margins.lanes([0]), study.method)
+    assert route is not None
+    null = route.solve()
+    critical = null.critical_value(study.level(test))
     columns = np.ones(len(study.directions(test)))
     return Calibration(
-        method, _graded_cutoffs(critical * columns, width * columns, np.empty((len(columns), 0)))
+        method or null.method,
+        _graded_cutoffs(critical * columns, width * columns, np.empty((len(columns), 0))),
     )
 
 
@@ -144,14 +152,14 @@ def _rejects(
     observed = Observed.joined([observe(test, arrangement, direction) for direction in directions])
     names = [(sizes, draw) for _ in directions for draw in draws.tolist()]
     schedule = Schedule(study.resamples_per_draw, study.seed, names=names, is_long_run=_is_long_run(study))
-    if test.uses_values and not isinstance(test, MaxOf):
+    if test.uses_values and not test.is_combination:
         # Many of these draws are far from rejecting, and can stop as soon as they no longer could.
         enough = math.floor(study.level(test) * (schedule.n_resamples + 1) + 1e-9)
         schedule = dataclasses.replace(schedule, enough=enough)
     results = find_pvalues(
         test, observed, study.method, schedule, exact_seconds=_EXACT_SECONDS_EACH * len(observed)
     )
-    pvalues = combine(observed, results, len(directions), is_max_of=isinstance(test, MaxOf)).pvalue
+    pvalues = combine(observed, results, len(directions)).pvalue
     return np.asarray(at_most(pvalues, study.alpha))
 
 
@@ -214,7 +222,7 @@ def _critical_scores(
     if n_members > 1:
         margin = slack(nulls, 1, np.float32)
         accepted = np.array(
-            [max_of_accepted(x, m, np.array([level]), is_sample=True) for x, m in zip(nulls, margin)]
+            [SmallestP(x, m).critical_value(np.array([level])) for x, m in zip(nulls, margin)]
         )
     else:
         rank = min(n, max(1, math.floor(level * (n + 1) + 1e-9)))

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import slack
@@ -14,24 +13,19 @@ from umbrella_jax._core.memory import Memory
 from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_LEVELS, N_QUANTILES, NO_DF, Cutoffs
 from umbrella_jax._engine.hosts import rank_and_count
 from umbrella_jax._engine.progress import Progress
-from umbrella_jax._inference.nulls.choice import limit_is_accurate
-from umbrella_jax._inference.nulls.exact import (
+from umbrella_jax._inference import (
     AUTO_SECONDS,
     REQUESTED_SECONDS,
-    enumerated_values,
-    exact_route,
-    out_of_reach,
+    ChiSquare,
+    Null,
+    SmallestP,
+    choose_null,
+    rounding_scales,
 )
-from umbrella_jax._inference.nulls.largest_rise import DownturnNull
-from umbrella_jax._inference.nulls.limits import ChiSquare, limit_of
-from umbrella_jax._inference.nulls.smallest_p import SmallestP
-from umbrella_jax._inference.nulls.table import at_most
-from umbrella_jax._statistics import MaxOf, Statistic
-from umbrella_jax._statistics.blocks import unblocked
-from umbrella_jax._statistics.downturn import Downturn
+from umbrella_jax._statistics import Statistic
 
 from .simulated_nulls import resampler, simulated_quantiles
-from .study import Study, fixed_critical_value
+from .study import Study
 from .union_bound import accepted_by_union_bound
 
 # An exact null is worth about as long as the simulated one that would replace it, unless the sample is so
@@ -39,6 +33,7 @@ from .union_bound import accepted_by_union_bound
 _EXACT_SECONDS = 0.1
 _COARSE_TOTAL = 20
 _SECONDS_PER_STEP = 4e-9
+_TAILS_PER_CRITICAL_VALUE = 15
 _MOST_MAX_OF_RESAMPLES = 2**20
 
 
@@ -75,7 +70,7 @@ def calibrate(
 def _simulated(
     study: Study, tests: list[Statistic], margins: Margins, progress: Progress
 ) -> Iterator[tuple[Statistic, Calibration]]:
-    plain = [test for test in tests if not isinstance(test, MaxOf)]
+    plain = [test for test in tests if not test.is_combination]
     if plain:
         accepted = simulated_quantiles(
             resampler(study, plain, margins, progress),
@@ -84,7 +79,7 @@ def _simulated(
             may_enlarge=study.n_resamples is None,
         )
         for test, own in zip(plain, accepted):
-            yield test, Calibration(study.resampling, _cutoffs(study, test, margins, own[None]))
+            yield test, Calibration(study.resampling, _cleared(study, test, margins, own[None]))
     yield from (
         (test, _simulated_max_of(study, test, margins, progress)) for test in tests if test not in plain
     )
@@ -92,86 +87,58 @@ def _simulated(
 
 def _without_simulation(study: Study, test: Statistic, margins: Margins) -> Calibration | None:
     alpha, n_sides = study.level(test), len(study.directions(test))
-    if (fixed := fixed_critical_value(test)) is not None:
+    if (fixed := test.unblocked.given_critical_value) is not None:
         levels = np.full((n_sides, N_LEVELS), fixed - slack(fixed, 0, np.float32) - np.finfo(np.float32).tiny)
         return Calibration("fixed", Cutoffs(levels, np.array(False), NO_DF, np.empty((n_sides, 0))))
-    if isinstance(unblocked(test), Downturn):
-        null = DownturnNull.of(test, margins)
-        accepted = np.full((1, N_LEVELS), null.largest_accepted(alpha))
-        return Calibration(null.method, _cutoffs(study, test, margins, accepted))
-    if study.method == "asymptotic" or (study.method == "auto" and limit_is_accurate(test, margins)[0]):
-        limit, by_df = limit_of(test, margins), NO_DF
-        if isinstance(limit, ChiSquare):
-            # Ties can leave only one of two scores, and so k - 1 degrees of freedom.
-            by_df = np.array(
-                [len(margins.sizes) - 1, ChiSquare(len(margins.sizes) - 1).critical_score(alpha)]
-            )
-        levels = np.full((n_sides, N_LEVELS), limit.critical_score(alpha))
-        return Calibration("asymptotic", Cutoffs(levels, np.array(True), by_df, np.empty((n_sides, 0))))
-    if study.method not in ("auto", "exact"):
-        return None
     is_coarse = margins.total[0] <= _COARSE_TOTAL or margins.cells is not None
     to_simulate = min(_SECONDS_PER_STEP * study.null_size * margins.total[0], REQUESTED_SECONDS)
     seconds = max(AUTO_SECONDS if is_coarse else _EXACT_SECONDS, to_simulate)
-    route = exact_route(test, margins, seconds if study.method == "auto" else REQUESTED_SECONDS)
-    if route is None:
-        if study.method == "exact":
-            raise out_of_reach(test, margins)
-        bounded = accepted_by_union_bound(test, margins, alpha, seconds)
-        return (
-            None if bounded is None else Calibration("bound", _cutoffs(study, test, margins, bounded[None]))
-        )
-    if isinstance(test, MaxOf):
+    budget = seconds if study.method == "auto" else None
+    if route := choose_null(test, margins, study.method, budget, n_tails=_TAILS_PER_CRITICAL_VALUE):
+        return _of_null(study, test, margins, route.solve())
+    if (
+        study.method == "auto"
+        and (bounded := accepted_by_union_bound(test, margins, alpha, seconds)) is not None
+    ):
+        return Calibration("bound", _cleared(study, test, margins, bounded[None]))
+    return None
+
+
+def _of_null(study: Study, test: Statistic, margins: Margins, null: Null) -> Calibration:
+    """For a null that was not simulated, and so has the same critical value at every one of the levels."""
+    alpha, n_sides, by_df = study.level(test), len(study.directions(test)), NO_DF
+    accepted = np.tile(np.reshape(null.critical_value(alpha), (-1, 1)), N_LEVELS)
+    if null.method != "asymptotic":
         return Calibration(
-            "exact", _max_of_cutoffs(study, test, margins, enumerated_values(test, margins), is_sample=False)
+            null.method, _cleared(study, test, margins, accepted, null.member_quantiles(N_QUANTILES))
         )
-    accepted = np.full((1, N_LEVELS), route.solve().largest_accepted(alpha))
-    return Calibration("exact", _cutoffs(study, test, margins, accepted))
+    if test.limit == "chi-square":
+        # Ties can leave only one of two scores, and so k - 1 degrees of freedom.
+        by_df = np.array([len(margins.sizes) - 1, ChiSquare(len(margins.sizes) - 1).critical_value(alpha)])
+    levels = np.tile(accepted, (n_sides, 1))
+    return Calibration(null.method, Cutoffs(levels, np.array(True), by_df, np.empty((n_sides, 0))))
 
 
 def _simulated_max_of(study: Study, test: Statistic, margins: Margins, progress: Progress) -> Calibration:
-    n_resamples = min(study.null_size, _MOST_MAX_OF_RESAMPLES)
+    n_resamples, alpha = min(study.null_size, _MOST_MAX_OF_RESAMPLES), study.level(test)
     study.check_resolves(test, n_resamples)
     sample, every = resampler(study, test.members, margins, progress), list(range(len(test.members)))
     values = np.hstack(list(sample(every, range(n_resamples), np.array)))
-    return Calibration(study.resampling, _max_of_cutoffs(study, test, margins, values, is_sample=True))
-
-
-def _max_of_cutoffs(
-    study: Study, test: Statistic, margins: Margins, values: np.ndarray, *, is_sample: bool
-) -> Cutoffs:
-    alpha = study.level(test)
-    levels = alpha + is_sample * LEVEL_SHIFTS * np.sqrt(alpha * (1 - alpha) / values.shape[1])
-    accepted = max_of_accepted(
-        values, slack(values, _scales(test, margins), values.dtype), levels, is_sample=is_sample
+    null = SmallestP(values, slack(values, rounding_scales(test, margins), values.dtype))
+    accepted = null.critical_value(alpha + LEVEL_SHIFTS * np.sqrt(alpha * (1 - alpha) / n_resamples))
+    return Calibration(
+        study.resampling, _cleared(study, test, margins, accepted, null.member_quantiles(N_QUANTILES))
     )
-    return _cutoffs(study, test, margins, accepted, leading_quantiles(values))
 
 
-def max_of_accepted(
-    values: Float[np.ndarray, "member resample"], margin: np.ndarray, levels: np.ndarray, *, is_sample: bool
-) -> Float[np.ndarray, "member level"]:
-    """The largest value of each member that does not make a `MaxOf` reject."""
-    null, n = SmallestP(values, margin), values.shape[1]
-    # A draw whose smallest count is c gets this p-value; against a sample, it counts itself as well.
-    pvalues = (null.at_most(np.arange(n) + is_sample) + is_sample) / (n + is_sample)
-    n_rejected_counts = at_most(pvalues, levels[:, None]).sum(axis=1)
-    # A count below c means a value above the member's c-th largest.
-    return np.hstack([np.full((len(values), 1), np.inf), null.ordered[:, ::-1]])[:, n_rejected_counts]
-
-
-def leading_quantiles(values: Float[np.ndarray, "member resample"]) -> Float[np.ndarray, "member quantile"]:
-    """Null quantiles at levels that the members share. The member that is above most of its own leads."""
-    if len(values) == 1:
-        return values[:, :0]
-    return np.sort(values, axis=1)[:, -np.geomspace(1, values.shape[1], N_QUANTILES).astype(int)]
-
-
-def _cutoffs(
+def _cleared(
     study: Study, test: Statistic, margins: Margins, accepted: np.ndarray, quantiles: np.ndarray | None = None
 ) -> Cutoffs:
-    """Without ties, negating the data does not change the null, so both directions share their values."""
-    scales = _scales(test, margins)
+    """Cutoffs that no accepted value passes by rounding.
+
+    Without ties, negating the data does not change the null, so both directions share them.
+    """
+    scales = rounding_scales(test, margins)
 
     def cleared(values: np.ndarray) -> np.ndarray:
         return np.tile(values + slack(values, scales, np.float32), (len(study.directions(test)), 1))
@@ -182,7 +149,3 @@ def _cutoffs(
         NO_DF,
         cleared(accepted[:, :0] if quantiles is None else quantiles),
     )
-
-
-def _scales(test: Statistic, margins: Margins) -> np.ndarray:
-    return np.array([member.rounding_scale(margins, member.constants(margins)) for member in test.members])

@@ -12,10 +12,8 @@ from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._engine.decisions import LEVEL_SHIFTS
-from umbrella_jax._inference.nulls.exact import exact_route
-from umbrella_jax._inference.nulls.table import Table, at_most
+from umbrella_jax._inference import Table, at_most, choose_null
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.normal import NormalStatistic
 
 # From here on a simulated null would need twenty million resamples, and still be off by 7% of the level.
 _LARGEST_LEVEL = 1e-5
@@ -27,21 +25,21 @@ def accepted_by_union_bound(
 ) -> Float[np.ndarray, " level"] | None:
     """The largest values that the test accepts, with the overshoot as the level's error; or None."""
     at_peaks = test.at_each_peak(len(margins.sizes))
-    if alpha > _LARGEST_LEVEL or not at_peaks or not isinstance(test, NormalStatistic):
+    if alpha > _LARGEST_LEVEL or not at_peaks:
         return None
-    covariance = test.covariance(margins)
-    deviations = np.sqrt(np.diag(covariance))
-    overshoot = _overshoot(covariance / np.outer(deviations, deviations), alpha)
-    routes = [exact_route(statistic, margins, seconds / len(at_peaks)) for statistic in at_peaks]
-    nulls = [route.solve() for route in routes if route] if overshoot <= _MOST_OVERSHOOT else []
+    overshoot = _overshoot(test.joint_covariance(margins)[: len(at_peaks), : len(at_peaks)], alpha)
+    if overshoot > _MOST_OVERSHOOT:
+        return None
+    routes = [
+        choose_null(each, margins, "auto", seconds / len(at_peaks), n_tails=np.inf) for each in at_peaks
+    ]
+    nulls = [null for route in routes if route and isinstance(null := route.solve(), Table)]
     if len(nulls) < len(at_peaks):
         return None
     # Rounding makes the z-scores that different peaks share equal.
     summed = Table.merged(
-        np.array(
-            [((null.values - null.moments()[0]) / deviation).round(10), null.weights / null.weights.sum()]
-        )
-        for null, deviation in zip(nulls, deviations)
+        np.array([((null.values - mean) / variance**0.5).round(10), null.weights / null.weights.sum()])
+        for null, (mean, variance) in zip(nulls, (each.null_moments(margins) or (0, 1) for each in at_peaks))
     )
     tails, values = len(nulls) * summed.tails, np.concatenate([[-np.inf], summed.values, [np.inf]])
     return values[[np.count_nonzero(~at_most(tails, a)) for a in alpha * (1 + overshoot * LEVEL_SHIFTS)]]
