@@ -11,10 +11,10 @@ import scipy.stats
 from compiling import quick_jit
 
 import umbrella_jax as uj
-from umbrella_jax._core import sorting
+from umbrella_jax._core import sorting, xla
 from umbrella_jax._core.arrangement import Arrangement, margins_of_ties
 from umbrella_jax._designs.distributions import as_distribution
-from umbrella_jax._engine import batches, keys as order_keys, sampler
+from umbrella_jax._engine import batches, kernel, keys as order_keys, sampler
 from umbrella_jax._engine.evaluation import cast, evaluate_arrangement, prepare
 from umbrella_jax._engine.permutations import draw_from_urn
 
@@ -44,7 +44,22 @@ def test_sorting_in_registers_sorts(rows):
     np.testing.assert_array_equal(jax.jit(sorting.sort_lanes_in_long_run)(keys), np.sort(keys, axis=0))
 
 
-@pytest.mark.parametrize("rows", [7, 248, 512])
+def test_one_compiled_network_sorts_any_number_of_rows():
+    sort = jax.jit(sorting.sort_by)
+    for used in (1, 2, 15, 16, 17, 100, 239, 240):
+        keys = np.random.default_rng(used).integers(-used, used, size=(240, 64), dtype=np.int16)
+        ordered, _ = sort(sorting.network_for(used, 240), keys, keys)
+        np.testing.assert_array_equal(ordered[:used], np.sort(keys[:used], axis=0))
+
+
+def test_a_compiler_option_that_xla_does_not_know_is_left_out(monkeypatch):
+    known = {"xla_backend_optimization_level": 0}
+    assert xla.known_options({"xla_no_such_option": True} | known) == known
+    monkeypatch.setitem(kernel._CPU_OPTIONS, "xla_no_such_option", 1)
+    assert kernel.Kernel(lambda spec, shared, job: 2 * job, None, 1)(None, np.arange(3)).tolist() == [0, 2, 4]
+
+
+@pytest.mark.parametrize("rows", [7, 240, 512])
 def test_the_urn_makes_every_arrangement_equally_likely(rows):
     def picks(batch):
         return draw_from_urn(batch, jnp.array([[2.0], [3.0], [2.0]]), rows, 256).numbers[:7]

@@ -9,6 +9,7 @@ from conftest import ROOT
 
 import umbrella_jax as uj
 from umbrella_jax._planning.power import checkpoint as checkpoint_module
+from umbrella_jax._planning.power.counts import Counts
 
 STORED = ROOT / "tests" / "stored"
 
@@ -77,13 +78,38 @@ def test_a_stored_checkpoint_of_version_1_keeps_every_count_and_goes_on(unbroken
     assert (abs(resumed.power - unbroken["power"]) < 4 * errors).all()
 
 
-def test_a_stored_checkpoint_of_version_2_keeps_every_count_and_goes_on(unbroken, tmp_path, monkeypatch):
-    path = Path(shutil.copy(STORED / "checkpoint-2.json", tmp_path))
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_checkpoint_keeps_every_count_and_goes_on(version, unbroken, tmp_path, monkeypatch):
+    path = Path(shutil.copy(STORED / f"checkpoint-{version}.json", tmp_path))
     old = json.loads(path.read_text())["content"]
     interrupt(monkeypatch, 0, checkpoint=path, **study())
-    assert json.loads(path.read_text())["content"] == old and np.min(old["draws"]) > 0
+    new = json.loads(path.read_text())["content"]
+    # The study's description is computed anew, and its last digits depend on the processor.
+    for name in ("draws", "rejections", "peaks", "leads", "corrections"):
+        assert new[name] == old[name]
+    assert old["calibrations"].items() <= new["calibrations"].items() and np.min(old["draws"]) > 0
+    np.testing.assert_array_equal(new["by_fold"], np.reshape(old["by_fold"], (3, 2, -1, 32)).sum(axis=2))
     resumed = uj.power(checkpoint=path, **study())
-    assert (abs(resumed.power - unbroken["power"]) < 4 * resumed.standard_error).all()
+    errors = np.hypot(resumed.standard_error, unbroken["standard_error"])
+    assert (abs(resumed.power - unbroken["power"]) < 4 * errors).all()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_independent_draws_of_an_old_checkpoint_extend_with_the_right_error(version):
+    """Of 400 repeats of 4,000 independent draws, followed by 6,000 with a quarter of their variance."""
+    rng, old, new = np.random.default_rng(0), 4000, 6000
+    in_fold = np.bincount(np.arange(old) % 64)
+    by_fold = rng.binomial(in_fold, 0.5, (400, 64))
+    stored = Counts.zeros((400,), 0, 0)._asdict() | {"draws": np.full(400, old)}
+    stored["rejections"][:] = by_fold.sum(axis=1, keepdims=True)
+    stored["by_fold"] = 1024 * by_fold * (version == 2)
+    counts = Counts(**{name: np.array(x) for name, x in checkpoint_module._from_version_2(stored).items()})
+    in_fold = np.bincount(np.arange(old, old + new) % 32)
+    more = np.rint(rng.normal(in_fold / 2, np.sqrt(in_fold / 16), (400, 32))).astype(int)
+    counts.draws[:], counts.by_fold[:] = old + new, counts.by_fold + 1024 * more
+    counts.rejections[:] += more.sum(axis=1, keepdims=True)
+    expected = np.sqrt(old / 4 + new / 16) / (old + new)
+    assert np.sqrt((counts.standard_error**2).mean()) == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.parametrize("resolution", [None, 1])
@@ -120,7 +146,7 @@ def test_another_studys_checkpoint_is_refused_and_kept(changes, difference_named
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "", "damaged"),
         (lambda text: text.replace('"draws": [[', '"draws": [[1'), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4"),
         (lambda text: '{"my": "notes"}', "not a checkpoint"),
     ],
 )

@@ -11,9 +11,9 @@ import pytest
 import scipy.stats
 
 import umbrella_jax as uj
-from umbrella_jax._engine import progress as _progress, resampling_run, sampler
+from umbrella_jax._engine import progress as _progress, sampler
 from umbrella_jax._engine.sampler import Population
-from umbrella_jax._planning.power import cutoffs
+from umbrella_jax._planning.power import cutoffs, simulated_nulls
 
 SIZES, LOCATIONS = (6, 9, 5, 7), np.array([0, 0.9, 0.5, 0])
 GROUPS = np.repeat(np.arange(4), SIZES)
@@ -184,7 +184,7 @@ def test_a_users_function_sees_the_draws_that_the_other_tests_see():
     # Two narrow groups need fine keys. With coarse ones, a few pairs in 10,000 are put in a random order.
     fine = uj.Design((2, 4, 6, 3, 3), (0, 1, 0, 0.5, 0.5), (1, 1, 1, 1e-3, 1e-3))
     coarse = fine.replace(scales=1)
-    assert [Population.of(design).has_coarse_keys for design in (fine, coarse)] == [False, True]
+    assert [Population.of(design).key_kind(tied=False) for design in (fine, coarse)] == ["fine", "coarse"]
     critical = uj.null_distribution(statistic, fine.sizes).critical_value(0.05)
     own = uj.CustomStatistic(lambda values, sizes: statistic(values, sizes), critical_value=critical)
     table = uj.power(fine, [statistic, own])
@@ -213,8 +213,31 @@ def test_standard_errors_cover_the_spread_between_seeds():
 def test_a_null_taken_in_rounds_gives_the_quantiles_of_the_whole(monkeypatch):
     arguments = uj.Design((12, 12, 12), locations=(0, 0.7, 0)), uj.Shan()
     whole = uj.power(*arguments)
-    monkeypatch.setattr(cutoffs, "_FIRST_ROUND", 3000)
+    monkeypatch.setattr(simulated_nulls, "_FIRST_ROUND", 3000)
+    cutoffs._remembered.clear()
     assert uj.power(*arguments).to_dict() == whole.to_dict()
+
+
+def test_a_null_is_simulated_once_in_a_process(monkeypatch):
+    first = uj.power(uj.Design((12, 12, 12), locations=(0, 0.7, 0)), uj.Shan())
+    monkeypatch.setattr(simulated_nulls, "CommonPermutations", None)
+    assert uj.power(uj.Design((12, 12, 12), locations=(0, 0.9, 0)), uj.Shan()).power > first.power
+
+
+@pytest.mark.parametrize(
+    ("alternative", "distribution"),
+    [("greater", "normal"), pytest.param("two-sided", "gumbel", marks=pytest.mark.slow)],
+)
+def test_statistics_as_data_decide_as_their_own_code_does(alternative, distribution, monkeypatch):
+    tests = [uj.MackWolfe(), uj.ChenWolfe(), uj.Shan(peak=1), uj.Brion(peak_rule="raw"), uj.LocationScale()]
+    arguments = uj.Design(SIZES, LOCATIONS, distribution=distribution), tests
+    options = {"alternative": alternative, "method": "asymptotic", "n_simulations": 3000}
+    as_data = uj.power(*arguments, **options)
+    monkeypatch.setattr("umbrella_jax._planning.power.sections.can_be_common", lambda _: False)
+    compiled = uj.power(*arguments, **options)
+    # Rounding may put one draw on the other side of a cutoff.
+    np.testing.assert_allclose(as_data.power, compiled.power, atol=1.5 / 3000)
+    np.testing.assert_allclose(as_data.peak_frequencies, compiled.peak_frequencies, atol=1.5 / 3000)
 
 
 def test_a_cell_does_not_depend_on_the_rest_of_its_table():
@@ -256,13 +279,12 @@ def test_a_table_of_a_hundred_cells_compiles_a_handful_of_times(caplog):
     ]
     with caplog.at_level(logging.DEBUG, "jax._src.dispatch"):
         uj.power(designs, [uj.ChenWolfe(), uj.Shan()], n_simulations=300)
-    assert compilations(caplog) <= 2, "one kernel for the nulls and one for the draws"
+    assert compilations(caplog) <= 5, "two kernels for the draws, and three for the nulls"
 
 
-def test_another_peak_statistic_size_or_number_of_groups_compiles_nothing(caplog, monkeypatch):
-    monkeypatch.setattr(resampling_run, "HOST_STEPS", 0)
-    uj.power(uj.Design(10, (0, 1, 2, 1, 0)), uj.Shan(peak=2), n_simulations=300, method="permutation")
-    uj.power(uj.Design(10, (0, 1, 2, 1, 0)), uj.ChenWolfe(), n_simulations=300)
+def test_another_peak_statistic_size_or_number_of_groups_compiles_nothing(caplog):
+    for statistic in (uj.Shan(peak=2), uj.ChenWolfe()):
+        uj.power(uj.Design(10, (0, 1, 2, 1, 0)), statistic, n_simulations=300, method="permutation", seed=71)
     with caplog.at_level(logging.DEBUG, "jax._src.dispatch"):
         for statistic in (
             uj.Shan(peak=1),
@@ -280,7 +302,8 @@ def test_a_target_error_stops_each_design_when_it_is_reached():
     designs = [uj.Design(SIZES, 0 * LOCATIONS), uj.Design(SIZES, LOCATIONS)]
     table = uj.power(designs, PEAK_1, method="asymptotic", n_simulations=1000, target_error=0.002)
     assert (table.standard_error <= 0.002).all()
-    assert (table.standard_error.max(axis=1) > 0.002 / 1.15).all()
+    # A run stops with 13% to spare for the noise in its error, and then within a step of a quarter.
+    assert (table.standard_error.max(axis=1) > 0.002 / 1.13 / 1.15).all()
     assert 3 * table.n_simulations[0, 0] < table.n_simulations[1, 0]
 
 

@@ -5,9 +5,9 @@ r % 32. Each fold has a random word for each dimension, its *shift*, which flips
 points. So every single draw is exactly a random sample, a fold's draws cover the possible samples evenly, and
 the folds are independent repeats, whose spread gives the standard error.
 
-`sobol_directions.npy` holds the leading 16 bits of the first 15 direction numbers of Joe and Kuo (2008),
-as `scipy.stats.qmc.Sobol` has them. Beyond its dimensions the points would gain nothing, and words are
-independent.
+`sobol_directions.npy` holds the leading 16 bits of 15 direction numbers for each dimension. They are Joe
+and Kuo's (2008), chosen by `tools/choose_sobol_directions.py`. Larger samples would gain little, and get
+independent words.
 """
 
 from __future__ import annotations
