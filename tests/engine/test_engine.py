@@ -46,7 +46,7 @@ def test_sorting_in_registers_sorts(rows):
 
 def test_one_compiled_network_sorts_any_number_of_rows():
     sort = jax.jit(sorting.sort_by)
-    for used in (1, 2, 15, 16, 17, 100, 239, 240):
+    for used in (2, 3, 15, 16, 17, 100, 239, 240):
         keys = np.random.default_rng(used).integers(-used, used, size=(240, 64), dtype=np.int16)
         ordered, _ = sort(sorting.network_for(used, 240), keys, keys)
         np.testing.assert_array_equal(ordered[:used], np.sort(keys[:used], axis=0))

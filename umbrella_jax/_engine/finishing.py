@@ -44,20 +44,26 @@ class Weights(NamedTuple):
     unit: Float[Array, ""]
 
 
+class _AsWritten(NamedTuple):
+    """For a statistic that is no selection, and so is compiled as it is."""
+
+    constants: Constants
+    groups: Int[Array, " group"]  # only its length matters, since the kernel may have slots for more
+
+
 class Finish(NamedTuple):
     """How a statistic on groups of given sizes follows from the totals of a common kernel."""
 
     reads: tuple[Tally, ...]  # of the common kernel, in the order in which the rule takes their totals
     shapes: list[tuple[int, ...]]  # of those totals, without the lanes
-    # A statistic that is no selection is compiled as it is, and comes with its own constants.
     rule: Selection | Statistic
-    numbers: Weights | Constants
+    numbers: Weights | _AsWritten
 
 
 class Column(NamedTuple):
     """One member of a test in one direction, as a kernel gets it."""
 
-    numbers: Weights | Constants
+    numbers: Weights | _AsWritten
     known_peak: Bool[Array, "group 1"]
 
 
@@ -93,7 +99,12 @@ def finish_for(statistic: Statistic, sizes: tuple[int, ...], rows: int, n_slots:
     reads = tuple(tally.general() for tally in wanted)
     shapes = _shapes_of_totals(wanted, sizes, rows, n_slots)
     if statistic.selection is None:
-        return Finish(reads, list(shapes.values()), statistic, cast(constants))
+        return Finish(
+            reads,
+            list(shapes.values()),
+            statistic,
+            _AsWritten(cast(constants), np.zeros(len(sizes), np.int8)),
+        )
     order = list(range(len(reads))) + [0] * (_LEAST_TALLIES - len(reads))
     weights = _weights(statistic, constants, shapes, len(sizes), n_slots, len(order) - len(reads))
     listed = list(shapes.values())
@@ -116,7 +127,7 @@ def decide_batches(spec: DecidingSpec, inputs: DecidingInputs, tallied: Tallied)
 
 
 def finish_batches(
-    rule: Selection | Statistic, inputs: tuple[Weights | Constants, Int[Array, ""]], tallied: Tallied
+    rule: Selection | Statistic, inputs: tuple[Weights | _AsWritten, Int[Array, ""]], tallied: Tallied
 ) -> Float[Array, "batch lane"]:
     """A kernel's job: one column's statistic, from its numbers and the number of groups."""
     numbers, n_groups = inputs
@@ -128,10 +139,16 @@ def finish_batches(
 
 
 def _finished(
-    rule: Selection | Statistic, numbers: Weights | Constants, totals: list[Array], n_groups: Int[Array, ""]
+    rule: Selection | Statistic, numbers: Weights | _AsWritten, totals: list[Array], n_groups: Int[Array, ""]
 ) -> Evaluation:
     if isinstance(rule, Statistic):
-        return rule.evaluate(dict(zip(rule.tallies(numbers), totals)), numbers)
+        assert isinstance(numbers, _AsWritten)
+        constants, groups = numbers
+        own = zip(rule.tallies(constants), totals)
+        return rule.evaluate(
+            {t: x[..., : len(groups), :] if t.is_per_group else x for t, x in own}, constants
+        )
+    assert isinstance(numbers, Weights)
     by_tally = [total.reshape(-1, total.shape[-1]) for total in totals]
 
     def z_scores(slopes: Array, intercepts: Array) -> Array:

@@ -24,8 +24,7 @@ from umbrella_jax._core.tally import Counts as GroupCounts, Step
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.sampler import OutcomeChances, outcome_chances
 from umbrella_jax._engine.spread import spread
-from umbrella_jax._inference.nulls.costs import effort
-from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._inference import at_most, effort
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.base import Constants, Evaluation
 

@@ -18,8 +18,7 @@ from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import resample
 from umbrella_jax._engine.spread import aligned_ranges, spread
-from umbrella_jax._inference.nulls.table import Table, tabulate
-from umbrella_jax._inference.pvalues.monte_carlo import margin_streams
+from umbrella_jax._inference import Table, margin_streams, tabulate
 from umbrella_jax._statistics import Statistic
 
 from .study import Study
@@ -54,7 +53,7 @@ def simulated_quantiles(
         summarise = functools.partial(_summarised, brackets[columns])
         pieces = np.hstack(list(sample(columns, range(done, stop), summarise)))
         for row, c in enumerate(columns):
-            null = Table.merged([tables[c], pieces[:2, pieces[2] == row]], is_sample=True)
+            null = Table.merged([tables[c], pieces[:2, pieces[2] == row]], "permutation")
             quantiles[c] = _accepted(null, alphas[c], stop, LEVEL_SHIFTS)
             if may_enlarge and stop == wanted[c] and _has_step_in_doubt(null, alphas[c], stop, sizes[c]):
                 wanted[c] *= 4
@@ -110,7 +109,7 @@ def _summarised(
 
 def _accepted(null: Table, alpha: float, n_resamples: int, shifts: np.ndarray) -> np.ndarray:
     """The largest accepted values, with the level moved by these many of its standard errors."""
-    return np.array([null.largest_accepted(a) for a in alpha + shifts * _error(alpha, n_resamples)])
+    return np.array([null.critical_value(a) for a in alpha + shifts * _error(alpha, n_resamples)])
 
 
 def _has_step_in_doubt(null: Table, alpha: float, n_resamples: int, first_size: int) -> bool:
