@@ -40,6 +40,7 @@ from ._statistics import (
     AnovaF as AnovaF,
     AnsariBradley as AnsariBradley,
     Brion as Brion,
+    BrunnerMunzel as BrunnerMunzel,
     ChenWolfe as ChenWolfe,
     CustomStatistic as CustomStatistic,
     GoyalKumar as GoyalKumar,
@@ -56,6 +57,7 @@ from ._statistics import (
     Shan as Shan,
     Statistic as Statistic,
     VanDerWaerden as VanDerWaerden,
+    WeightedPairs as WeightedPairs,
     Zhang as Zhang,
 )
 from ._statistics.downturn import Downturn as Downturn

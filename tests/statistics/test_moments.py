@@ -6,7 +6,6 @@ from oracles import against_the_rest, regroupings, split, tie_counts, with_momen
 
 import umbrella_jax as uj
 from umbrella_jax._core.arrangement import margins_of_ties
-from umbrella_jax._inference.nulls.limits import joint_covariance
 
 DATA_SETS = [
     split(pooled, sizes)
@@ -46,7 +45,7 @@ def test_moments_are_those_of_all_permutations(groups):
             reported = (0, 1) if kind is uj.HettmanspergerNorton else expected
             assert (result.null_mean, result.null_variance) == pytest.approx(reported, abs=1e-11)
 
-        found = joint_covariance(kind(None), margins)
+        found = kind(None).joint_covariance(margins)
         if kind is uj.MackWolfe:
             preferences = [[against_the_rest(g, peak) for g in dealt] for peak in peaks]
             np.testing.assert_allclose(found, np.corrcoef([*values, *preferences]), atol=1e-11)

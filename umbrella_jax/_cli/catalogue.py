@@ -21,6 +21,8 @@ STATISTICS = {
     "jonckheere": "Jonckheere",
     "hettmansperger-norton": "HettmanspergerNorton",
     "linear-rank": "LinearRank",
+    "weighted-pairs": "WeightedPairs",
+    "brunner-munzel": "BrunnerMunzel",
     "shan": "Shan",
     "brion": "Brion",
     "goyal-kumar": "GoyalKumar",
@@ -35,7 +37,7 @@ STATISTICS = {
     "anova-f": "AnovaF",
     "max-contrast": "MaxContrast",
 }
-_EXAMPLES = {"scores": "scores=normal", "contrasts": "contrasts=umbrella"}
+_EXAMPLES = {"scores": "scores=normal", "contrasts": "contrasts=umbrella", "weights": "weights=distance"}
 DISTRIBUTIONS = {
     "student-t": "StudentT",
     "log-f": "LogF",

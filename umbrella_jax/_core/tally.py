@@ -65,9 +65,12 @@ class Tally:
     # Whether the total is the largest term and not their sum. Such terms are real, and never negative.
     is_maximum: ClassVar[bool] = False
     is_never_negative: ClassVar[bool] = False
-    # Whether a group's term uses that group's row of the counts alone. Such a tally is several times
-    # faster, and one kernel serves it for any smaller number of groups.
+    # Whether a group's total stays the same if empty groups are added after the last. One kernel then
+    # serves the tally for any smaller number of groups.
     is_per_group: ClassVar[bool] = True
+    # Whether it is not per group, and yet its term is so short that many steps can be fused into one loop,
+    # as they are for a tally per group. That is several times faster.
+    is_light: ClassVar[bool] = False
 
     def term(self, step: Step) -> Array:
         """What the step adds to the tally. An empty step must change nothing."""

@@ -190,7 +190,7 @@ def _add_up_on_host(wanted: Wanted, arrangement: Arrangement) -> Totals:
 
 
 def _segment_length(tallies: list[Tally], labels: Labels, opens: Bool[Array, "position #lane"] | None) -> int:
-    if not all(tally.is_per_group for tally in tallies):
+    if not all(tally.is_per_group or tally.is_light for tally in tallies):
         return 1
     (rows, lanes), untied = labels.numbers.shape, opens is None
     if opens is None:
@@ -270,7 +270,7 @@ def _gain(
         after = at.to_run_end or at.unplaced
         if position.opens is not None:
             before = Counts(*(jnp.where(position.opens, new, old) for new, old in zip(unplaced, after)))
-        ends = (before, after) if tally.is_per_group else xla.in_memory((before, after))
+        ends = (before, after) if tally.is_per_group or tally.is_light else xla.in_memory((before, after))
         below, up_to_end, in_all = jax.tree.map(lambda count: count.astype(term_dtype), (*ends, whole))
         return _Place(unplaced, None if untied else before), tally.term(
             Step(below, up_to_end, in_all, position.scores, untied)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +17,7 @@ from umbrella_jax._core.blocks import Blocks
 from umbrella_jax._core.regrouping import labels_of_picks
 from umbrella_jax._core.walk import Labels, walk
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
-from umbrella_jax._statistics.blocks import BlockedConstants, Pooled, Summed
-from umbrella_jax._statistics.blocks.blocked import where_groups_are_compared
+from umbrella_jax._statistics.blocks import BlockedConstants, Pooled, Summed, where_groups_are_compared
 
 from .batches import batch_lanes, padded_rows
 
@@ -51,9 +50,11 @@ def evaluate_blocks(
 ) -> list[Evaluation]:
     """If the ties vary from replicate to replicate, the constants are those of the sizes alone."""
     by_statistic = list(zip(statistics, constants))
-    summed = [(s, c) for s, c in by_statistic if isinstance(s, Summed)]
+    summed = [(cast(Summed, s), c) for s, c in by_statistic if s.adds_over_blocks]
     sums = iter(_sum_over_blocks(summed, source, tied=tied, ties_vary=ties_vary) if summed else [])
-    return [_pooled(s, c, source) if isinstance(s, Pooled) else next(sums) for s, c in by_statistic]
+    return [
+        next(sums) if s.adds_over_blocks else _pooled(cast(Pooled, s), c, source) for s, c in by_statistic
+    ]
 
 
 def blocks_of_labels(labels: Int[Array, "position lane"], blocks: Blocks) -> BlockSource:
@@ -69,7 +70,7 @@ def blocks_of_labels(labels: Int[Array, "position lane"], blocks: Blocks) -> Blo
 def _sum_over_blocks(
     statistics: list[tuple[Summed, BlockedConstants]], source: BlockSource, *, tied: bool, ties_vary: bool
 ) -> list[Evaluation]:
-    summands, blocks = [statistic.summand for statistic, _ in statistics], statistics[0][1].blocks
+    summed, blocks = [statistic for statistic, _ in statistics], statistics[0][1].blocks
 
     @jax.jit
     def of_block(index: Array) -> list[tuple[Array, Constants]]:
@@ -77,14 +78,12 @@ def _sum_over_blocks(
         margins, each = xla.apart(functools.partial(_of_block, arrays), index, index=index)
         labels, margins, _ = source(index, margins)
         if ties_vary:
-            each = [summand.by_ties(own, margins) for summand, own in zip(summands, each)]
-        wanted = {
-            tally: x for summand, own in zip(summands, each) for tally, x in summand.tallies(own).items()
-        }
+            each = [s.by_ties(block, margins) for s, block in zip(summed, each)]
+        wanted = {t: x for s, block in zip(summed, each) for t, x in s.statistic.tallies(block.own).items()}
         totals = walk(wanted, labels, margins.sizes, margins.opens if tied else None)
         terms = [
-            (summand.terms(totals, own), summand.null_terms(own) if ties_vary else None)
-            for summand, own in zip(summands, each)
+            (s.terms(totals, block), s.statistic.null_terms(*block) if ties_vary else None)
+            for s, block in zip(summed, each)
         ]
         return where_groups_are_compared(terms, margins.sizes)
 
@@ -95,8 +94,8 @@ def _sum_over_blocks(
         most=blocks.sources.shape[1],
     )
     return [
-        summand.evaluate(terms, summand.standardiser(null_terms) if ties_vary else constants.whole)
-        for summand, (_, constants), (terms, null_terms) in zip(summands, statistics, sums)
+        s.statistic.of_sums(terms, s.statistic.standardiser(null_terms) if ties_vary else constants.whole)
+        for (s, constants), (terms, null_terms) in zip(statistics, sums)
     ]
 
 
@@ -126,9 +125,8 @@ def lanes_for_blocks(
     statistics: Sequence[Statistic], n_replicates: int, most: int = _WIDEST_LANES
 ) -> int | None:
     """The lanes of a batch, if every statistic walks one block at a time. A short walk needs many."""
-    summed = [statistic for statistic in statistics if isinstance(statistic, Summed)]
-    if len(summed) < len(statistics):
+    if not all(statistic.adds_over_blocks for statistic in statistics):
         return None
-    rows = summed[0].rows
+    rows = cast(Summed, statistics[0]).rows
     wide = most >> (padded_rows(rows) // 32).bit_length()
     return wide if n_replicates >= 2 * wide > 2 * batch_lanes(rows) else batch_lanes(rows)

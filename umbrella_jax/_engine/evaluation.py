@@ -22,7 +22,6 @@ from umbrella_jax._core.regrouping import Regrouped
 from umbrella_jax._core.tally import Tally, Totals, Wanted
 from umbrella_jax._core.walk import Labels, walk
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
-from umbrella_jax._statistics.blocks import Blocked
 from umbrella_jax._statistics.tallies import NetWinsOverEarlier, NetWinsOverLater
 
 from .blocks import blocks_of_labels, evaluate_blocks
@@ -89,7 +88,7 @@ def evaluate_walk(
     values: Float[Array, "position lane"] | None = None,
 ) -> list[Evaluation]:
     """`values` are the observations group after group, where they are not those of the margins permuted."""
-    if isinstance(statistics[0], Blocked):
+    if statistics[0].is_blocked:
         source = blocks_of_labels(labels.numbers, constants[0].blocks)
         return evaluate_blocks(statistics, constants, source, tied=tied)
     wanted = dict(wanted_by(statistics, constants))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar, dataclass_transform
 
@@ -29,6 +30,7 @@ Constants: TypeAlias = Any
 # The null distribution of a score in large samples. "joint normal" is a selection among several z-scores,
 # "isotonic" is Zhang's, and "given" is a function that the statistic brings along.
 LimitFamily: TypeAlias = Literal["normal", "joint normal", "chi-square", "student", "isotonic", "given"]
+CensoredScores: TypeAlias = Literal["gehan", "logrank"]
 # From `values[k, n_max]` and `sizes[k]` to one number.
 PaddedFunction: TypeAlias = Callable[[jax.Array, jax.Array], ArrayLike]
 # From values x of a statistic and the groups' sizes to P(T >= x), alone or with its numerical error.
@@ -40,9 +42,20 @@ _T = TypeVar("_T", bound=type)
 class Statistic:
     """A test statistic: a small immutable object that every verb accepts.
 
-    Calling it is a pure JAX function of padded data. The other methods are the engine's view of it,
-    in the order in which they run: `by_sizes`, `by_ties`, `tallies`, `evaluate`.
+    Make one of its subclasses, such as `ChenWolfe()`, and pass it to `homogeneity_test`, `screen` or `power`.
+    Large values speak for the alternative. Calling it gives its value on padded data, as a pure JAX function.
+
+    >>> from umbrella_jax import MackWolfe
+    >>> float(MackWolfe(peak=1)([[1, 2], [5, 6], [2, 5]], [2, 2, 2]))
+    7.5
+
+    See Also:
+        ChenWolfe: The default statistic.
+        CustomStatistic: A function of your own as a statistic.
     """
+
+    # The engine calls `by_sizes`, `by_ties`, `tallies` and `evaluate`, in that order. The properties are how
+    # the rest of the package learns what it is, without asking for its class.
 
     # Whether it points one way, so that the order of the groups and `alternative` matter.
     directional: ClassVar[bool] = True
@@ -133,6 +146,11 @@ class Statistic:
         return False
 
     @property
+    def is_additive(self) -> bool:
+        """Whether it is made from terms that can be added up over blocks."""
+        return False
+
+    @property
     def is_blocked(self) -> bool:
         """Whether it is made for data in two or more blocks."""
         return False
@@ -160,6 +178,11 @@ class Statistic:
     def looks_both_ways(self) -> bool:
         """Whether it is the larger of `one_sided` on the data and on the negated data."""
         return False
+
+    @property
+    def censored_scores(self) -> CensoredScores | None:
+        """The scores by which it takes values that are only bounds, if it takes them."""
+        return None
 
     @property
     def user_function(self) -> PaddedFunction | None:
@@ -267,6 +290,9 @@ class Statistic:
     def evaluate_on_host(self, arrangement: Arrangement, constants: Constants) -> Evaluation:
         return self.evaluate(walk_on_host(self.tallies(constants), arrangement), constants)
 
+    def warn_of_undefined(self, observed: Evaluation, margins: Margins) -> None:
+        """A warning, if it has no value on some data sets that are not constant."""
+
     def unit(self, constants: Constants) -> ArrayOrNumber:
         """The size of the statistic's fluctuations, which sets that of its rounding errors."""
         return 1.0
@@ -277,6 +303,11 @@ class Statistic:
         A sum of N terms has a mean of about sqrt(N) standard deviations.
         """
         return margins.total**0.5 * self.unit(constants)
+
+    def __dir__(self) -> list[str]:
+        """Its settings. All else is for the verbs, and would bury them in tab completion."""
+        settings = inspect.signature(type(self)).parameters
+        return [name for name in super().__dir__() if name in settings or name.startswith("__")]
 
     def __repr__(self) -> str:
         shown = (

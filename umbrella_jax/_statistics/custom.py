@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import jax
@@ -26,6 +26,10 @@ from .base import Evaluation, LimitFamily, PaddedFunction, Statistic, TailFuncti
 from .pure import check_padded
 
 _TRACING_ERRORS = jax.errors.JAXTypeError, jax.errors.JAXIndexError, IndexError
+_OF_NAN = (
+    "That counts as no evidence at all, so the p-value is 1 and the test cannot reject. Look for 0 / 0, or "
+    "for the logarithm or the root of a negative number, and remember that unused slots hold zeros."
+)
 _SHUFFLES = 7
 # Resampled values within 2e-6 of their own size count as equal. That must stay far below their spread.
 _MOST_SPREADS_FROM_ZERO = 2000
@@ -47,8 +51,9 @@ class CustomStatistic(Statistic):
 
     Args:
         function: A pure JAX function of `(values[k, n_max], sizes[k])` that is large under the alternative.
-            Group g fills the first `sizes[g]` slots of its row, in no particular order, and the rest are
-            zero. A result of NaN counts as no evidence at all.
+            Group g fills the first `sizes[g]` slots of its row, and the rest are zero. The order of the
+            slots is not that of your data, and is often sorted, so the function must not depend on it: it
+            cannot pair values by slot. A result of NaN counts as no evidence. Both faults give a warning.
         directional: False if the function answers to a difference in either direction, as an F statistic
             does. `alternative` then does not apply.
         ranks: Hand the function the pooled mid-ranks and not the values. Simulated draws without ties then
@@ -64,6 +69,14 @@ class CustomStatistic(Statistic):
     ...     return means[1] - (means[0] + means[2]) / 2
     >>> round(homogeneity_test([[1, 3], [8, 9], [2, 4]], CustomStatistic(bulge)).pvalue, 4)
     0.0667
+
+    See Also:
+        WeightedPairs: New weights on pairs of groups, with exact p-values, limits and theory.
+        LinearRank: New rank scores or a new pattern, likewise.
+
+    References:
+        Phipson and Smyth (2010), Statistical Applications in Genetics and Molecular Biology 9(1), for the
+        p-value from random permutations.
     """
 
     function: PaddedFunction = dataclasses.field(compare=False)
@@ -77,6 +90,8 @@ class CustomStatistic(Statistic):
     _fingerprint: Hashable = dataclasses.field(default=None, init=False)
 
     finishes_on_host: ClassVar[bool] = False
+    # Whether the function is one of ours, and so needs no trial.
+    is_built_in: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not callable(self.function) or isinstance(self.function, type):
@@ -144,7 +159,12 @@ class CustomStatistic(Statistic):
         sizes: Float[Array, "group #lane"],
         rows: int,
     ) -> _Pooled:
-        n_slots = rows // len(sizes) if is_traced(sizes) else int(sizes.max())
+        if is_traced(sizes):
+            return _Pooled(sizes, np.zeros((rows // len(sizes), 1)))
+        n_slots = int(sizes.max())
+        is_tried = not self.is_built_in and namespace(sizes) is np
+        if is_tried and (fault := _fault_on_trial(self, tuple(sizes[:, 0].astype(int).tolist()), n_slots)):
+            warn(fault)
         return _Pooled(sizes, np.zeros((n_slots, 1)))
 
     def by_ties(self, pooled: _Pooled, margins: Margins) -> _Pooled:
@@ -168,6 +188,10 @@ class CustomStatistic(Statistic):
         """From the group and the score of each observation, in any order."""
         tally = Regrouped(len(pooled.slots), self.ranks)
         return self.evaluate({tally: tally.of_labels(labels, scores, pooled.sizes)}, pooled)
+
+    def warn_of_undefined(self, observed: Evaluation, margins: Margins) -> None:
+        if not self.is_built_in and (np.isneginf(observed.statistic) & ~margins.constant).any():
+            warn(f"{self} returned NaN or -inf on the data. {_OF_NAN}")
 
     def rounding_scale(self, margins: Margins, pooled: _Pooled) -> Float[Array, "#lane"]:
         """Nothing is known of the function's scale, so it is measured on a few fixed shuffles."""
@@ -255,6 +279,32 @@ def _on_host(
     with jax.enable_x64(True), xla.standard_jax(), jax.default_device(jax.local_devices(backend="cpu")[0]):
         own_sizes = sizes if sizes.shape[1] == 1 else sizes[:, chosen]
         return np.asarray(_of_lanes(statistic, padded[..., chosen].astype(np.float64), own_sizes))[:lanes]
+
+
+@functools.lru_cache(maxsize=256)
+def _fault_on_trial(statistic: CustomStatistic, sizes: tuple[int, ...], n_slots: int) -> str | None:
+    """What is wrong with a function on shuffled ranks, if anything. One lane needs no code of its own."""
+    counts, rng = np.array(sizes, dtype=np.int32)[:, None], np.random.default_rng(0)
+    is_used = np.arange(n_slots) < counts
+
+    def value(groups: Iterable[np.ndarray]) -> float:
+        padded = np.zeros(is_used.shape)
+        padded[is_used] = np.concatenate(list(groups))
+        return float(_on_host(statistic, padded[..., None], counts)[0])
+
+    trials = [np.split(rng.permutation(sum(sizes)) + 1.0, np.cumsum(sizes)[:-1]) for _ in range(_SHUFFLES)]
+    shuffled, rising = np.array([(value(groups), value(map(np.sort, groups))) for groups in trials]).T
+    # Ranks are what it will be given. Of values it may need another range.
+    if statistic.ranks and min(sizes) > 0 and np.isneginf([shuffled, rising]).all():
+        return f"{statistic} returned NaN or -inf on all the ranks that it was tried on. {_OF_NAN}"
+    rounding = 1e-5 * (1 + abs(shuffled).max(initial=0, where=np.isfinite(shuffled)))
+    if not np.allclose(shuffled, rising, rtol=0, atol=rounding):
+        return (
+            f"The value of {statistic} depends on the order of the slots within a group, which is not that "
+            "of your data: they often come sorted. Its p-value and its power may be wrong. Treat each group "
+            "as a set, and pass `blocks=` for values that belong together."
+        )
+    return None
 
 
 def _traced(function: PaddedFunction, n_groups: int) -> Hashable:

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxtyping import Float, Real
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, cumulative_edges, namespace, reciprocal_root
+from umbrella_jax._core.arrays import Array, ArrayOrNumber, cumulative_edges, namespace, reciprocal_root
 from umbrella_jax._core.blocks import block_weight
 from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Totals, Wanted
 
-from .base import Evaluation, Statistic, statistic_class
+from .additive import Additive
+from .base import statistic_class
 from .pair_moments import rank_squares
 from .selections import Selection, SmallerOfLargest, ZScores
 from .tallies import NetWinsOverEarlier, NetWinsOverLater, net_wins_over_all
 
 
-class WindowScales(NamedTuple):
-    """What turns net wins into z-scores, for the first 2, 3, ... groups and for the last 2, 3, ...."""
+class Windows(NamedTuple):
+    """Something of the first 2, 3, ... groups, and the same of the last 2, 3, ...."""
 
     from_first: Float[Array, "window #lane"]
     from_last: Float[Array, "window #lane"]
@@ -51,8 +51,10 @@ def share_left_by_ties(margins: Margins) -> Float[Array, "#lane"]:
 
 @public
 @statistic_class
-class Downturn(Statistic):
+class Downturn(Additive):
     """The test of `locate_peak` that the response both rises and falls, against any monotone response.
+
+    Use it in `screen` or `power`, to find or to plan for responses that really turn down.
 
     The rise is the largest Jonckheere z-score over the first 2, 3, ... groups, and the fall is the same
     from the last group backwards. The statistic is the smaller of the two. Both must be significant on
@@ -61,46 +63,56 @@ class Downturn(Statistic):
     Called as a function, it corrects for the pooled ties. A test corrects each group's count for the
     ties among the groups that it is compared with, so with ties it reports a slightly different value.
 
-    >>> round(float(Downturn()([[1, 3, 2], [7, 9, 8], [4, 6, 5]], [3, 3, 3])), 3)
-    1.964
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, Downturn())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (1.964, 0.0659)
+
+    See Also:
+        locate_peak: This test of one data set, with a confidence set for the peak.
+
+    References:
+        Jonckheere (1954), Biometrika 41, 133-145, for the counts.
     """
 
     @property
     def tests_equal_groups(self) -> bool:
         return False
 
-    def by_sizes(self, sizes: Float[Array, "group #lane"], rows: int) -> WindowScales:
-        return WindowScales(*(reciprocal_root(4 * rise_variances(each)) for each in (sizes, sizes[::-1])))
+    def by_sizes(self, sizes: Float[Array, "group #lane"], rows: int) -> Windows:
+        return Windows(4 * rise_variances(sizes), 4 * rise_variances(sizes[::-1]))
 
-    def by_ties(self, by_sizes: WindowScales, margins: Margins) -> WindowScales:
-        correction = reciprocal_root(share_left_by_ties(margins))
-        return WindowScales(*(scale * correction for scale in by_sizes))
+    def by_ties(self, untied: Windows, margins: Margins) -> Windows:
+        """The variances of the net wins."""
+        share = share_left_by_ties(margins)
+        return Windows(*(share * each for each in untied))
 
-    def tallies(self, constants: WindowScales) -> Wanted:
+    def tallies(self, variances: Windows) -> Wanted:
         return dict.fromkeys([NetWinsOverLater(), NetWinsOverEarlier()])
 
-    def evaluate(self, totals: Totals, constants: WindowScales) -> Evaluation:
-        return self.of_windows(self.window_wins(totals), constants)
+    def block_factor(self, variances: Windows, margins: Margins, weights: BlockWeights) -> Array:
+        return rise_weight(margins.total, weights)
 
-    def window_wins(self, totals: Totals) -> list[Float[Array, "window lane"]]:
-        """Jonckheere's net wins in the windows from the first group, and in those from the last."""
+    def terms(self, totals: Totals, variances: Windows, factor: ArrayOrNumber) -> Windows:
+        """Jonckheere's net wins."""
         over_earlier = totals[NetWinsOverEarlier()]
         over_later = net_wins_over_all(totals) - over_earlier
-        return [xla.running("add", wins)[1:] for wins in (over_earlier, over_later[::-1])]
+        return Windows(*(factor * xla.running("add", wins)[1:] for wins in (over_earlier, over_later[::-1])))
+
+    def null_terms(self, variances: Windows, factor: ArrayOrNumber) -> Windows:
+        return Windows(*(factor**2 * each for each in variances))
+
+    def standardiser(self, variances: Windows) -> Windows:
+        return Windows(*map(reciprocal_root, variances))
+
+    def z_of_sums(self, wins: Windows, scales: Windows) -> ZScores:
+        # Blocks with empty cells can leave a window nothing to compare. The widest stands in for it.
+        return [
+            namespace(own).where(scale > 0, own * scale, own[-1] * scale[-1])
+            for own, scale in zip(wins, scales)
+        ]
 
     @property
-    def selection(self) -> Selection:
+    def selects(self) -> Selection:
         return SmallerOfLargest()
-
-    def z_scores(self, totals: Totals, constants: WindowScales) -> ZScores:
-        return _window_z_scores(self.window_wins(totals), constants)
-
-    def of_windows(self, wins: Sequence[Float[Array, "window lane"]], scales: WindowScales) -> Evaluation:
-        return self.selection(_window_z_scores(wins, scales), len(wins[0]) + 1)
-
-
-def _window_z_scores(wins: Sequence[Float[Array, "window lane"]], scales: WindowScales) -> ZScores:
-    # Blocks with empty cells can leave a window nothing to compare. The widest stands in for it.
-    return [
-        namespace(own).where(scale > 0, own * scale, own[-1] * scale[-1]) for own, scale in zip(wins, scales)
-    ]

@@ -10,14 +10,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, namespace
-from umbrella_jax._core.checks import Alternative
+from umbrella_jax._core.checks import Alternative, BlockWeights
 from umbrella_jax._core.tally import Counts, Step, Tally, Totals, Wanted
 
+from .additive import Additive, Terms
 from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
 from .max_of import MaxOf
 from .normal import NormalStatistic
@@ -32,7 +34,7 @@ def for_alternative(statistic: Statistic, alternative: Alternative) -> Statistic
         return statistic.in_both_directions() or statistic
     if any(member.user_function is not None and member.directional for member in statistic.members):
         return statistic  # a user's function is not known to give comparable values in the two directions
-    if isinstance(statistic, MaxOf):
+    if statistic.is_combination:
         return MaxOf.of_members(EitherDirection(m) if m.directional else m for m in statistic.members)
     return EitherDirection(statistic)
 
@@ -55,7 +57,7 @@ class OfNegated(Tally):
         return self.tally.term(step._replace(before=rest(step.after), after=rest(step.before)))
 
     def __post_init__(self) -> None:
-        for name in ("is_maximum", "is_never_negative", "is_per_group"):
+        for name in ("is_maximum", "is_never_negative", "is_per_group", "is_light"):
             object.__setattr__(self, name, getattr(self.tally, name))
 
     def groups(self, n_groups: int) -> range:
@@ -80,9 +82,13 @@ class _BothWays(NamedTuple):
     # For each tally of the negated data, its scores in the order of the data themselves.
     scores: list[Float[Array, "score position #lane"] | None]
 
+    @property
+    def distinct(self) -> list[Constants]:
+        return [self.of_data] if self.of_negated is None else [self.of_data, self.of_negated]
+
 
 @statistic_class
-class EitherDirection(Statistic):
+class EitherDirection(Additive):
     """The larger of a statistic's scores on the data and on the negated data.
 
     A trough at one end is reported as a peak at the other, so that a trend has one description.
@@ -110,7 +116,9 @@ class EitherDirection(Statistic):
 
     @property
     def limit(self) -> LimitFamily | None:
-        return "joint normal" if isinstance(self.statistic, NormalStatistic) else None
+        if isinstance(self.statistic, NormalStatistic):
+            return "joint normal"
+        return "isotonic" if self.statistic.limit == "isotonic" else None
 
     @property
     def has_exact_variance(self) -> bool:
@@ -146,8 +154,11 @@ class EitherDirection(Statistic):
         if changes_sign(self.one_sided):
             return _BothWays(of_data, None, [])
         of_negated = self.one_sided.by_ties(by_sizes, margins.negated())
-        scores = mirrored_tallies(self.one_sided.tallies(of_negated), margins).values()
-        return _BothWays(of_data, of_negated, list(scores))
+        scores = [
+            None if rows is None else namespace(rows).stack([*map(margins.reversed_rows, rows)])
+            for rows in self.one_sided.tallies(of_negated).values()
+        ]
+        return _BothWays(of_data, of_negated, scores)
 
     def tallies(self, constants: _BothWays) -> Wanted:
         wanted = dict(self.one_sided.tallies(constants.of_data))
@@ -158,6 +169,37 @@ class EitherDirection(Statistic):
     def evaluate(self, totals: Totals, constants: _BothWays) -> Evaluation:
         peak = self.one_sided.evaluate(totals, constants.of_data)
         return larger_of(peak, self.one_sided.evaluate(*self._of_negated_data(totals, constants)))
+
+    @property
+    def is_additive(self) -> bool:
+        return self.statistic.is_additive
+
+    def block_factor(self, constants: _BothWays, margins: Margins, weights: BlockWeights) -> Constants:
+        return [self._additive.block_factor(own, margins, weights) for own in constants.distinct]
+
+    def terms(self, totals: Totals, constants: _BothWays, factor: Constants) -> Terms:
+        """Those of the data, and then, unless they just change sign, those of the negated data."""
+        return list(map(self._additive.terms, (totals, negated_totals(totals)), constants.distinct, factor))
+
+    def null_terms(self, constants: _BothWays, factor: Constants) -> Constants:
+        return list(map(self._additive.null_terms, constants.distinct, factor))
+
+    def standardiser(self, null_sums: Constants) -> Constants:
+        return list(map(self._additive.standardiser, null_sums))
+
+    def of_sums(self, sums: Terms, standardiser: Constants) -> Evaluation:
+        of_negated = sums[1] if len(sums) > 1 else jax.tree.map(lambda x: -x, sums[0])
+        peak = self._additive.of_sums(sums[0], standardiser[0])
+        return larger_of(peak, self._additive.of_sums(of_negated, standardiser[-1]))
+
+    def standard_deviations(self, constants: _BothWays, factor: Constants) -> Float[np.ndarray, " variable"]:
+        each = list(map(self._additive.standard_deviations, constants.distinct, factor))
+        return np.concatenate([each[0], each[-1]])
+
+    @property
+    def _additive(self) -> Additive:
+        assert isinstance(self.statistic, Additive)
+        return self.statistic
 
     @property
     def selection(self) -> Selection | None:
@@ -177,14 +219,6 @@ class EitherDirection(Statistic):
             negated = {tally: -totals[tally] for tally in self.one_sided.tallies(constants.of_data)}
             return negated, constants.of_data
         return negated_totals(totals), constants.of_negated
-
-
-def mirrored_tallies(of_negated: Wanted, margins: Margins) -> Wanted:
-    """What a walk over the data themselves must count, to give the tallies of the negated data."""
-    return {
-        OfNegated(tally): None if rows is None else namespace(rows).stack([*map(margins.reversed_rows, rows)])
-        for tally, rows in of_negated.items()
-    }
 
 
 def negated_totals(totals: Totals) -> Totals:

@@ -9,10 +9,12 @@ if the peak is estimated. Its arrays end in the axes that follow the groups in t
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -90,10 +92,18 @@ Form: TypeAlias = PairForm | ScoreForm | QuadraticForm
 
 def umbrella_pairs(n_groups: int, peaks: Int[np.ndarray, " row"]) -> Float[np.ndarray, "row lower upper"]:
     """1 where an umbrella with each peak puts the first group below the second, and otherwise 0."""
-    (lower, upper), peak = np.indices((n_groups, n_groups)), peaks[:, None, None]
-    return 1.0 * (((lower < upper) & (upper <= peak)) | ((lower > upper) & (upper >= peak)))
+    return _umbrella_pairs(n_groups, tuple(peaks.tolist()))
+
+
+@functools.lru_cache(maxsize=64)
+def _umbrella_pairs(n_groups: int, peaks: tuple[int, ...]) -> Float[np.ndarray, "row lower upper"]:
+    (lower, upper), peak = np.indices((n_groups, n_groups)), np.array(peaks)[:, None, None]
+    pairs = 1.0 * (((lower < upper) & (upper <= peak)) | ((lower > upper) & (upper >= peak)))
+    pairs.flags.writeable = False
+    return pairs
 
 
 def with_lanes(array: Array, sizes: Float[Array, "group *lane"]) -> Array:
     """`array` in the type of the sizes, and shared by all their lanes."""
-    return array.astype(sizes.dtype).reshape(array.shape + (1,) * (sizes.ndim - 1))
+    dtype = sizes.dtype if isinstance(array, np.ndarray) else jax.dtypes.canonicalize_dtype(sizes.dtype)
+    return array.astype(dtype, copy=False).reshape(array.shape + (1,) * (sizes.ndim - 1))

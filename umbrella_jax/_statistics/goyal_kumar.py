@@ -12,7 +12,7 @@ from jaxtyping import Float
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, Numbers, column, namespace, reciprocal_root
-from umbrella_jax._core.checks import Label, check_choice, check_integer
+from umbrella_jax._core.checks import BlockWeights, Label, check_choice, check_integer
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
@@ -72,6 +72,9 @@ class NeighbourU(Tally):
 class GoyalKumar(NormalStatistic):
     """Goyal and Kumar's (2018) tests T and V, on order statistics of sub-samples.
 
+    Use it to suit an umbrella test to the tails of the errors: medians of sub-samples for heavy tails, and
+    their extremes for light ones.
+
     For neighbouring groups, U is the chance that the i-th smallest of c observations from the lower
     group is below the j-th smallest of d from the group nearer the peak, plus the same for the i-th
     and j-th largest. Ties count half. The statistic is the weighted sum of the k - 1 values of U;
@@ -84,6 +87,19 @@ class GoyalKumar(NormalStatistic):
         i, j: The order statistics compared, from 1 to c and from 1 to d.
         weights: "optimal" (T) maximises the efficacy against `pattern`. "equal" gives V. Or k - 1 numbers.
         pattern: The expected response of each group, for optimal weights. By default a tent at the peak.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, GoyalKumar(peak=1, c=2, d=2))
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (0.444, 0.031)
+
+    See Also:
+        best_subsamples: The most efficient c, d, i and j for given errors.
+
+    References:
+        Goyal and Kumar (2018), A general class of tests for testing homogeneity of location parameters
+        against umbrella alternatives.
     """
 
     peak: Label = None
@@ -179,6 +195,10 @@ class GoyalKumar(NormalStatistic):
 
     def by_ties(self, moments: Moments, margins: Margins) -> Moments:
         return moments
+
+    def block_factor(self, moments: Moments, margins: Margins, weights: BlockWeights) -> Array:
+        # It is a share of pairs, and a block has about N^2 of those.
+        return super().block_factor(moments, margins, weights) * margins.total * (margins.total + 1)
 
     def tallies(self, moments: Moments) -> Wanted:
         return dict.fromkeys([self._tally(True), self._tally(False)])

@@ -15,12 +15,16 @@ from jaxtyping import Float, Real
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, cumulative_edges, namespace, reciprocal_root
+from umbrella_jax._core.arrays import Array, ArrayOrNumber, cumulative_edges, namespace, reciprocal_root
+from umbrella_jax._core.blocks import block_weight
+from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
-from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
-from .pair_moments import rank_squares
-from .selections import ZScores
+from .additive import Additive
+from .base import Constants, LimitFamily, statistic_class
+from .forms import PairForm
+from .pair_moments import rank_squares, sign_sums, weighted_covariance
+from .selections import Largest, Selection, ZScores
 from .tallies import NetWinsOverEarlier, NetWinsOverLater, net_wins_over_all
 
 
@@ -31,7 +35,21 @@ class Sums(NamedTuple):
     variances: Float[Array, "#comparison #lane"]
 
 
-class LargestZ(Statistic):
+class LargestZ(Additive):
+    """The variances depend on where the ties fall, so they are among the terms."""
+
+    author: ClassVar[str]
+
+    def __repr__(self) -> str:
+        return f"{self.author}'s statistic"
+
+    def form(self, sizes: Float[Array, "group *lane"]) -> PairForm | None:
+        """Only with two groups are the variances the same in every permutation, as a form's must be."""
+        if len(sizes) > 2:
+            return None
+        weights = np.stack([self.pair_weights(lane) for lane in np.reshape(sizes, (2, -1)).T], axis=-1)
+        return PairForm(weights.reshape(weights.shape[:3] + sizes.shape[1:]))
+
     def sums(self, totals: Totals, constants: Constants) -> Sums:
         raise NotImplementedError
 
@@ -42,10 +60,6 @@ class LargestZ(Statistic):
     def pair_weights(self, sizes: Float[np.ndarray, " group"]) -> Float[np.ndarray, "comparison group group"]:
         """Antisymmetric: a sum adds, over all g < h, the entry [g, h] times the net wins of h over g."""
         raise NotImplementedError
-
-    def scores(self, totals: Totals, constants: Constants) -> Float[Array, "comparison lane"]:
-        sums, variances = self.sums(totals, constants)
-        return sums * reciprocal_root(variances)
 
     def covariance(self, sizes: Float[np.ndarray, " group"]) -> Float[np.ndarray, "comparison comparison"]:
         """Of the scores, in the limit."""
@@ -58,15 +72,33 @@ class LargestZ(Statistic):
     def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "comparison comparison"]:
         return self.covariance(np.asarray(margins.sizes[:, 0]))
 
-    def z_scores(self, totals: Totals, constants: Constants) -> ZScores:
-        return [self.scores(totals, constants)]
-
     def by_ties(self, by_sizes: None, margins: Margins) -> Constants:
         return margins.sizes
 
-    def evaluate(self, totals: Totals, constants: Constants) -> Evaluation:
-        largest = xla.over("maximum", self.scores(totals, constants))
-        return Evaluation(largest, largest)
+    def block_factor(self, constants: Constants, margins: Margins, weights: BlockWeights) -> Array:
+        return block_weight(self.n_ranked(margins.sizes), weights)
+
+    def terms(self, totals: Totals, constants: Constants, factor: ArrayOrNumber) -> Sums:
+        deviations, variances = self.sums(totals, constants)
+        return Sums(factor * deviations, factor**2 * variances)
+
+    def z_of_sums(self, sums: Sums, standardiser: None) -> ZScores:
+        return [sums.deviations * reciprocal_root(sums.variances)]
+
+    @property
+    def selects(self) -> Selection:
+        return Largest()
+
+    @property
+    def selection(self) -> None:
+        return None  # its z-scores are not linear in the totals
+
+    def block_covariance(
+        self, block: Margins, weights: BlockWeights
+    ) -> Float[np.ndarray, "comparison comparison"]:
+        sizes = np.asarray(block.sizes[:, 0])
+        pairs = self.block_factor(None, block, weights)[..., None] * self.pair_weights(sizes)
+        return np.asarray(weighted_covariance(pairs, pairs, sizes, sign_sums(block)))
 
 
 def _rank_spread(before: Array, after: Array) -> Array:
@@ -100,6 +132,8 @@ class _SpreadThrough(Tally):
 class EachAgainstEarlier(LargestZ):
     """Chen's (1999) statistic: the rank-sum z of each group against all earlier groups pooled."""
 
+    author: ClassVar[str] = "Chen"
+
     def tallies(self, sizes: Constants) -> Wanted:
         return dict.fromkeys([NetWinsOverEarlier(), _SpreadThrough()])
 
@@ -124,6 +158,8 @@ class TopGroupsAgainstFirst(LargestZ):
 
     Every difference is divided by the standard error of the last group's alone.
     """
+
+    author: ClassVar[str] = "Shirley"
 
     def by_ties(self, by_sizes: None, margins: Margins) -> Constants:
         return margins.sizes, rank_squares(margins) / (margins.total - 1)
@@ -179,6 +215,8 @@ class PairsOfGroups(LargestZ):
 
     pairs: tuple[tuple[int, int], ...]
     two_sided: bool
+
+    author: ClassVar[str] = "Steel"
 
     def tallies(self, sizes: Constants) -> Wanted:
         return {self._tally(len(sizes)): None}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, final, get_args
 
 import numpy as np
 import scipy
@@ -14,11 +14,11 @@ from jaxtyping import Float, Int
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, namespace, reciprocal_root
-from umbrella_jax._core.checks import Label, check_choice, check_flag
+from umbrella_jax._core.checks import BlockWeights, Label, check_choice, check_flag
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
-from .base import check_length, check_numbers, statistic_class
+from .base import CensoredScores, Statistic, check_length, check_numbers, statistic_class
 from .forms import PeakChoice, ScoreForm
 from .normal import Moments, NormalStatistic
 from .pair_moments import rank_squares
@@ -26,6 +26,7 @@ from .scores import (
     LOCATION_SCORES,
     ODD_SCORES,
     ScoreFunction,
+    UntiedScores,
     is_concrete_function,
     untied_scores,
     users_scores,
@@ -72,14 +73,14 @@ class ScoresThrough(Tally):
 
 class _BySizes(NamedTuple):
     group_scores: Float[Array, "peak group #lane"]  # centred under the sizes
-    rank_scores: list[Float[Array, "position #lane"]]  # without ties; empty for Wilcoxon's
+    rank_scores: list[UntiedScores]  # empty for Wilcoxon's
 
 
 class _Weights(NamedTuple):
-    """For scores other than Wilcoxon's."""
-
-    of_sums: Float[Array, "peak boundary #lane"]  # on each total of `ScoresThrough` but the last
-    rank_scores: Float[Array, "1 position #lane"]
+    group_scores: Float[Array, "peak group #lane"]  # on the net wins, or on each total of `ScoresThrough`
+    # What the deviations have been divided by, against the sums of the pattern times the function's scores.
+    scale: Float[Array, "#peak #lane"]
+    rank_scores: Float[Array, "1 position #lane"] | None = None  # unless they are Wilcoxon's
 
 
 class LinearRankStatistic(NormalStatistic):
@@ -92,7 +93,10 @@ class LinearRankStatistic(NormalStatistic):
     def score_function(self) -> ScoreFunction:
         return wilcoxon
 
-    def form(self, sizes: Float[Array, "group *lane"]) -> ScoreForm:
+    @final
+    def form(self, sizes: Float[Array, "group *lane"]) -> ScoreForm | None:
+        if self.uses_values:
+            return None
         return ScoreForm(self.group_scores(sizes), self.score_function)
 
     @property
@@ -114,12 +118,17 @@ class LinearRankStatistic(NormalStatistic):
     def by_ties(self, by_sizes: _BySizes, margins: Margins) -> Moments:
         scores = by_sizes.group_scores
         squares = (margins.sizes * scores**2).sum(axis=1)
+        scale = 1 / namespace(scores).ptp(scores, axis=1) if self.standardised else 1 + 0 * scores[:, 0]
         if self.score_function is wilcoxon:
-            variance = squares * self.rank_variance(margins)
-            return Moments(0 * variance, variance, margins.sizes, scores / (2 * (margins.total + 1)))
-        rank_scores, rank_variance = whitened_scores(by_sizes.rank_scores, margins)
-        variance, weights = squares * rank_variance, _Weights(scores[:, :-1] - scores[:, 1:], rank_scores)
-        return Moments(0 * variance, variance, margins.sizes, weights)
+            variance, weights = squares * self.rank_variance(margins), scores / (2 * (margins.total + 1))
+            return Moments(0 * variance, variance, margins.sizes, _Weights(weights, scale))
+        rank_scores, loadings, rank = whitened_scores(by_sizes.rank_scores, margins)
+        of_sums = _Weights(scores[:, :-1] - scores[:, 1:], scale * loadings[0], rank_scores)
+        return Moments(0 * squares * rank, squares * rank, margins.sizes, of_sums)
+
+    def block_factor(self, moments: Moments, margins: Margins, weights: BlockWeights) -> Array:
+        # Its scores are of R / (N + 1), and not of R.
+        return super().block_factor(moments, margins, weights) * (margins.total + 1) * moments.weights.scale
 
     def tallies(self, moments: Moments) -> Wanted:
         if self.score_function is wilcoxon:
@@ -128,9 +137,9 @@ class LinearRankStatistic(NormalStatistic):
 
     def deviations(self, totals: Totals, moments: Moments) -> Array:
         if self.score_function is wilcoxon:
-            return xla.over("add", moments.weights * net_wins_over_all(totals), axis=1)
+            return xla.over("add", moments.weights.group_scores * net_wins_over_all(totals), axis=1)
         return xla.over(
-            "add", moments.weights.of_sums * totals[ScoresThrough(self.score_function)][:-1], axis=1
+            "add", moments.weights.group_scores * totals[ScoresThrough(self.score_function)][:-1], axis=1
         )
 
     def rounding_scale(self, margins: Margins, moments: Moments) -> Array:
@@ -138,7 +147,7 @@ class LinearRankStatistic(NormalStatistic):
         if self.score_function is wilcoxon:
             return scale
         # A sum of up to N scores rounds at about N units in the last place, however small its group's share.
-        weight = abs(moments.weights.of_sums).sum(axis=1) * reciprocal_root(moments.variance)
+        weight = abs(moments.weights.group_scores).sum(axis=1) * reciprocal_root(moments.variance)
         return scale + weight.max(axis=0) * margins.total / 16
 
     def covariance(self, margins: Margins) -> np.ndarray:
@@ -150,11 +159,11 @@ class LinearRankStatistic(NormalStatistic):
         # The group scores stay, and only the rank scores change.
         own, negated = (self.constants(each).weights.rank_scores[0] for each in (margins, margins.negated()))
         scores = np.hstack([own, margins.reversed_rows(negated)])[margins.present[:, 0]]
-        rows = len(self.form(margins.sizes).group_scores)
+        rows = len(self.group_scores(margins.sizes))
         return np.asarray(self.joint_covariance(margins)[:rows, :rows] * np.corrcoef(scores.T)[0, 1])
 
     def centred_group_scores(self, sizes: Array) -> Array:
-        scores = self.form(sizes).group_scores
+        scores = self.group_scores(sizes)
         centred = scores - (scores * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=0)
         # A z-score ignores the scale of a pattern, whose squares might not fit in float32.
         return (
@@ -199,30 +208,47 @@ class _AgainstPattern(LinearRankStatistic):
 class LinearRank(_AgainstPattern):
     """The standardised sum of pattern[g] * scores(R / (N + 1)) over the observations, for any scores.
 
+    Use it to suit the scores to the errors: normal scores for light tails, median scores for heavy ones, and
+    Gehan's for values that are only bounds.
+
     Tied observations share the average of their scores, and the mean and variance are exact under
     permutation. With neither a peak nor a pattern the statistic is the largest z-score over the peaks.
     `alternative="less"` is the test of the negated data, so it turns skewed scores round as well.
 
     Args:
         scores: "wilcoxon" is u, and gives `HettmanspergerNorton`. "normal" is the normal quantile of u,
-            "median" the sign of u - 1/2, and "savage" -log(1 - u). Or any elementwise function on (0, 1).
+            "median" the sign of u - 1/2, and "savage" -log(1 - u). "gehan" and "logrank" are for
+            `censored=` values, and come from the pooled sample; Gehan's hold the level better if the
+            groups are censored unequally. Or any elementwise function on (0, 1).
             Written in `jax.numpy`, it may close over traced parameters, in which `efficacy` and
             `asymptotic_power` are differentiable.
         peak: The label of the peak group, or None to estimate it. The pattern is then a tent, which
             rises by one a group to the peak and falls by one after it.
         pattern: Any numbers, one per group, in place of a peak.
 
-    >>> round(float(LinearRank("median", peak=1)([[1, 2], [5, 6], [3, 4]], [2, 2, 2])), 4)
-    1.5811
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, LinearRank("normal", peak=1))
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (2.283, 0.0119)
+
+    See Also:
+        HettmanspergerNorton: The same with plain ranks.
+        are: Which scores suit which errors.
+
+    References:
+        Hajek, Sidak and Sen (1999), Theory of Rank Tests.
+
+        Gehan (1965), Biometrika 52, 203-233.
     """
 
-    scores: Literal["wilcoxon", "normal", "median", "savage"] | ScoreFunction
+    scores: Literal["wilcoxon", "normal", "median", "savage"] | CensoredScores | ScoreFunction
     peak: Label = field(default=None, kw_only=True)
     pattern: Pattern = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.scores, str):
-            check_choice("scores", self.scores, LOCATION_SCORES)
+            check_choice("scores", self.scores, (*LOCATION_SCORES, *get_args(CensoredScores)))
         elif callable(self.scores):
             object.__setattr__(self, "scores", users_scores(self.scores))
         else:
@@ -233,7 +259,18 @@ class LinearRank(_AgainstPattern):
 
     @property
     def score_function(self) -> ScoreFunction:
+        if self.scores == "logrank":
+            raise ValueError(
+                f"{self} takes its scores from a censored sample, so it serves only the tests of one data "
+                'set. Without censoring, `LinearRank("savage")` is the same test in large samples.'
+            )
+        if self.scores == "gehan":
+            return wilcoxon  # which they are without censoring
         return LOCATION_SCORES[self.scores] if isinstance(self.scores, str) else self.scores
+
+    @property
+    def censored_scores(self) -> CensoredScores | None:
+        return next((name for name in get_args(CensoredScores) if name == self.scores), None)
 
     @property
     def score_functions(self) -> tuple[ScoreFunction, ...]:
@@ -245,10 +282,58 @@ class LinearRank(_AgainstPattern):
         return super().is_concrete and is_concrete_function(self.score_function)
 
 
+def _as_given(scores: Array) -> Array:
+    return scores
+
+
+@statistic_class
+class OfGivenScores(LinearRank):
+    """`LinearRank` of values that are already the scores of a censored sample, and are not ranked again."""
+
+    @classmethod
+    def like(cls, statistic: Statistic) -> OfGivenScores:
+        assert isinstance(statistic, LinearRank)
+        return cls(statistic.scores, peak=statistic.peak, pattern=statistic.pattern)
+
+    def __repr__(self) -> str:
+        return repr(LinearRank(self.scores, peak=self.peak, pattern=self.pattern))
+
+    @property
+    def score_function(self) -> ScoreFunction:
+        return _as_given
+
+    @property
+    def uses_values(self) -> bool:
+        return True
+
+    @property
+    def changes_sign(self) -> bool:
+        return True
+
+    def by_sizes(self, sizes: Array, rows: int) -> _BySizes:
+        return _BySizes(self.centred_group_scores(sizes), [])
+
+    def by_ties(self, by_sizes: _BySizes, margins: Margins) -> Moments:
+        if margins.values is None:
+            raise ValueError(
+                f"{self} scores the censored sample as it was observed, so its values cannot be drawn anew. "
+                'Pass `method="permutation"`.'
+            )
+        # Gehan's are twice the centred ranks if nothing is censored. Blocks are weighted as for those.
+        unit = 2 * (margins.total + 1) if self.scores == "gehan" else 1
+        scores = namespace(margins).where(margins.present, margins.values, 0) / unit
+        centred = margins.present * (scores - scores.sum(axis=0) / margins.total)
+        return super().by_ties(
+            by_sizes._replace(rank_scores=[UntiedScores.of(centred, margins.total)]), margins
+        )
+
+
 @public
 @statistic_class
 class HettmanspergerNorton(_AgainstPattern):
     """Hettmansperger and Norton's (1987) test: mid-ranks against group scores, as a z-score.
+
+    Use it when you expect a particular shape, such as a plateau, or a response in proportion to the dose.
 
     The scores rise by one a group to the peak and fall by one after it. With neither a peak nor a
     pattern the statistic is the largest z-score over the peaks.
@@ -257,6 +342,20 @@ class HettmanspergerNorton(_AgainstPattern):
         peak: The label of the peak group, or None to estimate it.
         pattern: Any scores, one per group, in place of a peak. 1, 2, ..., k gives Cuzick's test.
         tie_correction: False standardises by the variance without ties.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, HettmanspergerNorton(pattern=[0, 3, 2]))
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (2.44, 0.003)
+
+    See Also:
+        LinearRank: The same with other rank scores.
+
+    References:
+        Hettmansperger and Norton (1987), Journal of the American Statistical Association 82, 292-299.
+
+        Cuzick (1985), Statistics in Medicine 4, 87-90.
     """
 
     peak: Label = None
@@ -273,6 +372,8 @@ class HettmanspergerNorton(_AgainstPattern):
 class Brion(LinearRankStatistic):
     """Brion's (2007) Spearman-distance tests T1 and T2: the sum of h_g (R / (N + 1) - 1/2).
 
+    Use it for an umbrella whose two sides should also be compared with each other.
+
     N h_g is the mean rank of group g over the rankings that fit the umbrella perfectly. The first
     approach lets whole groups from the two sides interleave, the second single observations. With
     `peak=None` the statistic is the z-score at the chosen peak.
@@ -283,6 +384,19 @@ class Brion(LinearRankStatistic):
         variance: "exact" is the permutation variance, given the ties. "asymptotic" is the thesis's.
         peak_rule: "standardised" picks the largest z-score. "raw" picks the largest T, as the thesis
             does, which favours the two ends.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, Brion())
+    >>> round(result.statistic, 3), round(result.pvalue, 4), result.peak
+    (2.324, 0.0214, 1)
+
+    See Also:
+        HettmanspergerNorton: Group scores that do not depend on the sizes.
+
+    References:
+        Brion (2007), Nonparametric Tests of Hypotheses for Umbrella Alternatives, M.Sc. thesis, University of
+        Ottawa.
     """
 
     peak: Label = None

@@ -9,7 +9,7 @@ from umbrella_jax._core.arrays import Numbers
 from umbrella_jax._core.checks import BlockWeights, Label
 from umbrella_jax._core.public import public
 
-from .base import Statistic, statistic_class
+from .base import CensoredScores, Statistic, statistic_class
 from .custom import PaddedFunction, as_statistic
 
 
@@ -18,9 +18,26 @@ from .custom import PaddedFunction, as_statistic
 class MaxOf(Statistic):
     """The most significant of several tests, calibrated as such.
 
+    Use it when you cannot choose among tests in advance, for example because the tails are unknown.
+
     The statistic is the smallest of the members' p-values. Each resample gets the same treatment, on
     the resamples that the members share, so the level holds however the members are correlated.
     Results name the member that led, and take their peak from it.
+
+    Args:
+        statistics: The tests, as statistics or as functions of `(values, sizes)`.
+
+    >>> from umbrella_jax import ChenWolfe, Shan, homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, MaxOf(ChenWolfe(), Shan()))
+    >>> round(result.statistic, 3), round(result.pvalue, 4), result.peak
+    (0.013, 0.0214, 1)
+
+    See Also:
+        power: Whether a combination gains over its members.
+
+    References:
+        Westfall and Young (1993), Resampling-Based Multiple Testing.
     """
 
     statistics: tuple[Statistic, ...]
@@ -67,6 +84,11 @@ class MaxOf(Statistic):
     @property
     def block_weights(self) -> BlockWeights:
         return self.statistics[0].block_weights
+
+    @property
+    def censored_scores(self) -> CensoredScores | None:
+        kinds = {member.censored_scores for member in self.statistics}
+        return kinds.pop() if len(kinds) == 1 else None
 
     @property
     def directional(self) -> bool:  # type: ignore[override]

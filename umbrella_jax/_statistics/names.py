@@ -6,6 +6,8 @@ import dataclasses
 import inspect
 import re
 
+import numpy as np
+
 from .base import Statistic
 
 # By the name of the class. Any other is named after its class: `KruskalWallis` gives "Kruskal-Wallis".
@@ -16,7 +18,9 @@ _NAMES = {
     "LinearRank": "Linear rank",
     "LocationScale": "Location-scale",
     "MaxContrast": "Maximum contrast",
+    "OfGivenScores": "Linear rank",
     "VanDerWaerden": "Van der Waerden",
+    "WeightedPairs": "Weighted pairs",
 }
 
 
@@ -43,7 +47,7 @@ def name_in_words(test: Statistic) -> str:
 
 
 def _named(test: Statistic, noun: str) -> str:
-    if test.members != (test,):
+    if test.is_combination:
         *others, last = map(short_name, test.members)
         members = f"{', '.join(others)} and {last}" if others else last
         return f"Combined test of {members}" if noun else f"{members} combined"
@@ -78,8 +82,8 @@ def _settings(test: Statistic) -> list[str]:
 
 def _in_words(value: object) -> str:
     if isinstance(value, tuple):
-        separator = "; " if value and isinstance(value[0], tuple) else " "
-        return separator.join(map(_in_words, value))
+        depth = np.ndim(value) if value and isinstance(value[0], tuple) else 1
+        return (" ", "; ", " | ")[depth - 1].join(map(_in_words, value))
     if isinstance(value, float):
         return f"{value:.10g}"
     return getattr(value, "__name__", None) or str(value)

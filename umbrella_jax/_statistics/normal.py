@@ -11,8 +11,10 @@ from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, reciprocal_root
 from umbrella_jax._core.tally import Totals
 
-from .base import Constants, Evaluation, LimitFamily, Statistic
+from .additive import Additive
+from .base import Constants, Evaluation, LimitFamily
 from .selections import Largest, Preferred, Selection, ZScores
+from .tallies import net_wins_over_all
 
 
 class Moments(NamedTuple):
@@ -22,9 +24,11 @@ class Moments(NamedTuple):
     variance: Float[Array, "peak #lane"]
     sizes: Float[Array, "group #lane"]
     weights: Constants = None  # whatever else the statistic needs
+    # Of each group's net wins over all others, if those choose the peak.
+    against_the_rest: Float[Array, "group #lane"] | None = None
 
 
-class NormalStatistic(Statistic):
+class NormalStatistic(Additive):
     """A sum over the walk for each candidate peak, standardised when the peak is to be estimated."""
 
     # Whether the known-peak statistic is reported as a z-score.
@@ -60,9 +64,39 @@ class NormalStatistic(Statistic):
         """The statistic minus its mean. It must be linear in the totals, plus a constant."""
         raise NotImplementedError
 
-    def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"] | None:
-        """Values whose largest picks the peak, unless the largest z does."""
-        return self.deviations(totals, moments) if self.peak_choice == "largest sum" else None
+    def terms(self, totals: Totals, moments: Moments, factor: ArrayOrNumber) -> list[Array]:
+        """The deviations, and then any sums that choose among them."""
+        terms = [self.deviations(totals, moments)]
+        if self.peak_choice == "against the rest":
+            terms.append(net_wins_over_all(totals))
+        return [factor * each for each in terms]
+
+    def null_terms(self, moments: Moments, factor: ArrayOrNumber) -> Moments:
+        mean, variance, sizes, _, of_wins = moments
+        of_wins = None if of_wins is None else factor**2 * of_wins
+        return Moments(factor * mean, factor**2 * variance, sizes, against_the_rest=of_wins)
+
+    def z_of_sums(self, sums: list[Array], moments: Moments) -> ZScores:
+        z = sums[0] * reciprocal_root(moments.variance)
+        if moments.against_the_rest is not None:
+            return [z, sums[1] * reciprocal_root(moments.against_the_rest)]
+        return [z, sums[0]] if self.peak_choice == "largest sum" else [z]
+
+    @property
+    def selects(self) -> Selection:
+        return Largest(self.estimates_peak) if self.peak_choice == "largest z" else Preferred()
+
+    def of_sums(self, sums: list[Array], moments: Moments) -> Evaluation:
+        selected = super().of_sums(sums, moments)
+        if self.has_several_rows or self.standardised:
+            return selected
+        # By way of the z-score a count would not come out whole.
+        return selected._replace(statistic=moments.mean[0] + sums[0][0])
+
+    def standard_deviations(self, moments: Moments, factor: ArrayOrNumber) -> Float[np.ndarray, " variable"]:
+        _, variance, _, _, of_wins = self.null_terms(moments, factor)
+        of_preferences = [variance if of_wins is None else of_wins] if self.estimates_peak else []
+        return np.sqrt(np.concatenate([variance, *of_preferences]).clip(0))[:, 0]
 
     def covariance(self, margins: Margins) -> Float[np.ndarray, "row row"]:
         """The null covariance of the deviations, for one lane on the host."""
@@ -73,7 +107,7 @@ class NormalStatistic(Statistic):
         raise NotImplementedError
 
     def preference_covariances(self, margins: Margins) -> tuple[np.ndarray, np.ndarray] | None:
-        """The covariances of `preference` with itself and with the deviations, if there is one."""
+        """The covariances of what picks the peak, with itself and with the deviations, unless z picks it."""
         return (self.covariance(margins),) * 2 if self.peak_choice == "largest sum" else None
 
     def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
@@ -91,30 +125,6 @@ class NormalStatistic(Statistic):
             return None
         mean, variance = self.reported_moments(self.constants(margins))
         return float(mean[0]), float(variance[0])
-
-    def evaluate(self, totals: Totals, moments: Moments) -> Evaluation:
-        preference = self.preference(totals, moments) if self.estimates_peak else None
-        return self.of_deviations(self.deviations(totals, moments), preference, moments)
-
-    def of_deviations(
-        self,
-        deviations: Float[Array, "peak lane"],
-        preference: Float[Array, "peak lane"] | None,
-        moments: Moments,
-    ) -> Evaluation:
-        z = deviations * reciprocal_root(moments.variance)
-        if not self.has_several_rows:
-            return Evaluation(z[0] if self.standardised else moments.mean[0] + deviations[0], z[0])
-        return self.selection([z] if preference is None else [z, preference], len(z))
-
-    @property
-    def selection(self) -> Selection:
-        return Largest(self.estimates_peak) if self.peak_choice == "largest z" else Preferred()
-
-    def z_scores(self, totals: Totals, moments: Moments) -> ZScores:
-        z = self.deviations(totals, moments) * reciprocal_root(moments.variance)
-        preference = self.preference(totals, moments) if self.estimates_peak else None
-        return [z] if preference is None else [z, preference]
 
     def reported_scale(self, moments: Moments) -> tuple[ArrayOrNumber, ArrayOrNumber]:
         if self.has_several_rows or self.standardised:

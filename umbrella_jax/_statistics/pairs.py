@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,11 @@ class PairStatistic(NormalStatistic):
     def by_ties(self, by_sizes: _BySizes, margins: Margins) -> Moments:
         (rows, agreeing, opposed, weights), sums = by_sizes, self._kernel_sums(margins)
         variance = pair_covariance(rows, rows, agreeing, opposed, margins.sizes, sums)
-        return Moments(rows.pairs * sums.mean, variance, margins.sizes, weights)
+        moments = Moments(rows.pairs * sums.mean, variance, margins.sizes, weights)
+        if self.peak_choice != "against the rest":
+            return moments
+        sizes, total, squares = margins.sizes, margins.total, rank_squares(self.standardising(margins))
+        return moments._replace(against_the_rest=4 * sizes * (total - sizes) / total / (total - 1) * squares)
 
     def tallies(self, moments: Moments) -> Wanted:
         form = self._outline(len(moments.sizes))
@@ -113,15 +118,16 @@ class PairStatistic(NormalStatistic):
         scales = [reciprocal_root(np.diag(self.covariance(each))) for each in (margins, margins.negated())]
         return np.asarray(covariance * scales[0][:, None] * scales[1])
 
-    def preference(self, totals: Totals, moments: Moments) -> Float[Array, "peak lane"] | None:
-        if self.peak_choice != "against the rest":
-            return super().preference(totals, moments)
-        return net_wins_over_all(totals) * _against_the_rest(moments.sizes)
-
-    def net_win_variances(self, margins: Margins) -> Float[Array, "group #lane"]:
-        """Of each group's net wins over all others."""
-        sizes, total = margins.sizes, margins.total
-        return 4 * sizes * (total - sizes) / total / (total - 1) * rank_squares(self.standardising(margins))
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        """Only the part of a sum over pairs that is linear in the ranks becomes normal."""
+        counts = np.array(sizes, dtype=np.float64)
+        if (form := self.form(counts)).peaks is not None:
+            return None
+        net = form.weights - form.weights.swapaxes(1, 2)
+        linear_to_rest = (net @ counts) ** 2 @ counts / (net**2 @ counts @ counts)
+        if linear_to_rest.min() < min(*sizes, 100) / 10:
+            return "is not normal, since the weights put each group below others about as much as above them"
+        return None
 
     def preference_covariances(self, margins: Margins) -> tuple[np.ndarray, np.ndarray] | None:
         if self.peak_choice != "against the rest":

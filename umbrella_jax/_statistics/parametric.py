@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias, get_args
+from typing import ClassVar, Literal, Self, TypeAlias, get_args
 
 import jax
 import jax.numpy as jnp
@@ -24,13 +24,36 @@ ContrastFamily: TypeAlias = Literal["dunnett", "williams", "umbrella"]
 _SCRAMBLES, _LOG2_POINTS, _BINS = 8, 15, 512
 
 
+class _OfMeans(CustomStatistic):
+    is_built_in: ClassVar[bool] = True
+
+    def check_sizes(self, sizes: Sequence[int]) -> None:
+        if max(sizes) < 2:
+            raise ValueError(f"{self} needs two observations in some group, to estimate the variance.")
+
+
 @public
 @statistic_class
-class AnovaF(CustomStatistic):
+class AnovaF(_OfMeans):
     """The F statistic of the one-way analysis of variance.
+
+    Use it as the usual comparator of the rank tests in a power study.
 
     `method="asymptotic"` refers it to the F distribution, which is exact for normal errors of equal variance.
     The other methods permute or resample, as for any statistic.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, AnovaF())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (12.882, 0.0107)
+
+    See Also:
+        KruskalWallis: Its counterpart on ranks.
+        MaxContrast: For ordered groups.
+
+    References:
+        Fisher (1925), Statistical Methods for Research Workers.
     """
 
     def __init__(self) -> None:
@@ -39,14 +62,13 @@ class AnovaF(CustomStatistic):
     def __repr__(self) -> str:
         return "AnovaF()"
 
-    def check_sizes(self, sizes: Sequence[int]) -> None:
-        _check_replication(self, sizes)
-
 
 @public
 @statistic_class
-class MaxContrast(CustomStatistic):
+class MaxContrast(_OfMeans):
     """The largest t statistic of several contrasts of the group means, with the pooled variance.
+
+    Use it as the comparator, on means, of the rank tests for ordered groups.
 
     `method="asymptotic"` refers it to the multivariate t distribution, which is exact for normal errors of
     equal variance. A two-sided test takes the largest absolute t.
@@ -55,6 +77,20 @@ class MaxContrast(CustomStatistic):
         contrasts: A matrix with a row per contrast and a column per group, whose rows sum to zero. Or a name.
             These set the first group against doses pooled by their sizes: "dunnett" against each dose,
             "williams" against the doses from each one to the last, and "umbrella" against every span.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, MaxContrast("umbrella"))
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (5.05, 0.0036)
+
+    See Also:
+        WeightedPairs: The largest of several comparisons of ranks.
+
+    References:
+        Dunnett (1955), Journal of the American Statistical Association 50, 1096-1121.
+
+        Williams (1971), Biometrics 27, 103-117.
     """
 
     contrasts: ContrastFamily | Numbers = "dunnett"
@@ -74,9 +110,6 @@ class MaxContrast(CustomStatistic):
         if not isinstance(self.contrasts, str) and (columns := np.shape(self.contrasts)[1]) != len(labels):
             raise ValueError(f"`contrasts` has {columns} columns, but there are {len(labels)} groups.")
         return self
-
-    def check_sizes(self, sizes: Sequence[int]) -> None:
-        _check_replication(self, sizes)
 
     def _set(self, contrasts: _Contrasts) -> None:
         super().__init__(contrasts.largest_t, directional=not contrasts.is_absolute, tail=contrasts.tail)
@@ -171,11 +204,6 @@ def _f_ratio(values: Float[jax.Array, "group slot"], sizes: Int[jax.Array, " gro
 
 def _f_tail(x: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
     return scipy.special.fdtrc(len(sizes) - 1, sum(sizes) - len(sizes), np.maximum(x, 0))
-
-
-def _check_replication(statistic: CustomStatistic, sizes: Sequence[int]) -> None:
-    if max(sizes) < 2:
-        raise ValueError(f"{statistic} needs two observations in some group, to estimate the variance.")
 
 
 def _checked(contrasts: object) -> ContrastFamily | tuple[tuple[float, ...], ...]:

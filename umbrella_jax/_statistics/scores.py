@@ -12,14 +12,16 @@ import numpy as np
 import scipy
 from jaxtyping import Bool, Float
 
+from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import Array, namespace, reciprocal_root
-from umbrella_jax._core.checks import check_choice
+from umbrella_jax._core.arrays import Array, ArrayOrNumber, namespace, reciprocal_root
+from umbrella_jax._core.checks import BlockWeights, check_choice
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 from umbrella_jax._core.user_function import UserFunction
 
-from .base import Evaluation, LimitFamily, Statistic, statistic_class
+from .additive import Additive
+from .base import Evaluation, LimitFamily, statistic_class
 from .forms import QuadraticForm, ScoreFunction
 from .selections import Selection, SumOfSquares, ZScores
 
@@ -88,10 +90,34 @@ class ScoreSums(Tally):
         return rows
 
 
-class Scores(NamedTuple):
+class UntiedScores(NamedTuple):
+    """One function's centred scores of the ranks."""
+
+    standard: Float[Array, "position #lane"]  # of mean square 1, unless they are constant
+    scale: Float[Array, "#lane"]  # what they were divided by
+
+    @classmethod
+    def of(cls, centred: Float[Array, "position #lane"], total: Float[Array, "#lane"]) -> UntiedScores:
+        mean_square = (centred**2).sum(axis=0) / total
+        return cls(centred * reciprocal_root(mean_square), mean_square**0.5)
+
+
+class WhitenedScores(NamedTuple):
+    """Some functions' scores, averaged over ties."""
+
     whitened: Float[Array, "score position #lane"]  # centred, uncorrelated, of variance 1 or 0
+    loadings: Float[Array, "function score #lane"]  # which make each function's own scores from those
+    rank: Float[Array, "#lane"]  # how many have the variance 1
+
+
+class Whitening(NamedTuple):
+    matrix: Float[Array, "sum sum #lane"]  # makes some sums uncorrelated, and of variance 1 or 0
+    rank: Float[Array, "#lane"]
+
+
+class _Constants(NamedTuple):
+    scores: WhitenedScores
     sizes: Float[Array, "group #lane"]
-    df: Float[Array, "#lane"]
 
 
 def centred_scores(
@@ -109,31 +135,45 @@ def centred_scores(
 
 def untied_scores(
     functions: Sequence[ScoreFunction], sizes: Float[Array, "group #lane"], rows: int
-) -> list[Float[Array, "position #lane"]]:
-    """Each function's centred scores, of mean square 1 unless they are constant."""
-    centred = (centred_scores(function, sizes, rows) for function in functions)
-    return [each * reciprocal_root((each**2).sum(axis=0) / sizes.sum(axis=0)) for each in centred]
+) -> list[UntiedScores]:
+    return [UntiedScores.of(centred_scores(f, sizes, rows), sizes.sum(axis=0)) for f in functions]
 
 
-def whitened_scores(
-    untied: list[Float[Array, "position #lane"]], margins: Margins
-) -> tuple[Float[Array, "score position #lane"], Float[Array, "#lane"]]:
-    """The scores averaged over ties, uncorrelated and of variance 1 or 0; and how many have variance 1."""
+def whitened_scores(untied: Sequence[UntiedScores], margins: Margins) -> WhitenedScores:
     xp, total = namespace(margins), margins.total
-    whitened: list[Array] = []
-    rank = 0 * total
-    for scores in untied:
+    whitened, loadings, rank = list[Array](), list[Array](), 0 * total
+    for scores, scale in untied:
         scores = average_over_ties(scores, margins)
         # Heavy ties leave so little variance that the rounding of the first centring would show.
-        scores = scores - margins.present * scores.sum(axis=0) / total
+        scores, own = scores - margins.present * scores.sum(axis=0) / total, []
         for earlier in whitened:
-            scores = scores - earlier * (earlier * scores).sum(axis=0) / (total - 1)
+            own.append((earlier * scores).sum(axis=0) / (total - 1))
+            scores = scores - earlier * own[-1]
         variance = (scores**2).sum(axis=0) / (total - 1)
         # Well above what long sums round to, and below the 3 / N that one odd observation leaves.
         informative = variance > _noise(scores) * total**0.5 + _LEAST_VARIANCE
-        whitened.append(scores * reciprocal_root(xp.where(informative, variance, 0)))
+        variance = xp.where(informative, variance, 0)
+        whitened.append(scores * reciprocal_root(variance))
+        later = [0 * variance] * (len(untied) - len(whitened))
+        loadings.append(scale * xp.stack([*own, variance**0.5, *later]))
         rank = rank + informative
-    return xp.stack(whitened), rank
+    return WhitenedScores(xp.stack(whitened), xp.stack(loadings), rank)
+
+
+def whitening(covariance: Float[Array, "sum sum #lane"]) -> Whitening:
+    """By Gram and Schmidt: each sum less its regression on the earlier ones, if any of it is left."""
+    xp, left = namespace(covariance), covariance
+    noise = float(np.finfo(covariance.dtype).eps) ** 0.6
+    residuals = np.eye(len(covariance), dtype=covariance.dtype)[..., None] + 0 * covariance
+    rows, rank = [], 0 * covariance[0, 0]
+    for j in range(len(covariance)):
+        is_new = left[j, j] > noise * covariance[j, j]
+        scale = reciprocal_root(xp.where(is_new, left[j, j], 0))
+        rows.append(residuals[j] * scale)
+        loading = left[j] * scale
+        left, residuals = left - loading[:, None] * loading, residuals - loading[:, None] * rows[-1]
+        rank = rank + is_new
+    return Whitening(xp.stack(rows), rank)
 
 
 def average_over_ties(
@@ -167,7 +207,7 @@ def _sums_since(
     return jax.lax.scan(step, (zero, zero), (opens, terms))[1]
 
 
-class ScoreStatistic(Statistic):
+class ScoreStatistic(Additive):
     """The quadratic form of the groups' score sums in their permutation covariance.
 
     Tied observations share the average of their scores. The scores are then made uncorrelated, which
@@ -188,31 +228,77 @@ class ScoreStatistic(Statistic):
     def limit(self) -> LimitFamily:
         return "chi-square"
 
-    def by_sizes(self, sizes: Array, rows: int) -> list[Array]:
+    def by_sizes(self, sizes: Array, rows: int) -> list[UntiedScores]:
         return untied_scores(self.score_functions, sizes, rows)
 
-    def by_ties(self, untied: list[Array], margins: Margins) -> Scores:
-        whitened, rank = whitened_scores(untied, margins)
-        return Scores(whitened, margins.sizes, rank * (len(margins.sizes) - 1))
+    def by_ties(self, untied: list[UntiedScores], margins: Margins) -> _Constants:
+        return _Constants(whitened_scores(untied, margins), margins.sizes)
 
-    def tallies(self, scores: Scores) -> Wanted:
-        return {ScoreSums(self.score_functions): scores.whitened}
+    def tallies(self, constants: _Constants) -> Wanted:
+        return {ScoreSums(self.score_functions): constants.scores.whitened}
 
     @property
-    def selection(self) -> Selection:
+    def selects(self) -> Selection:
         return SumOfSquares()
 
-    def z_scores(self, totals: Totals, scores: Scores) -> ZScores:
-        return list(totals[ScoreSums(self.score_functions)] / scores.sizes**0.5)
+    def z_scores(self, totals: Totals, constants: _Constants) -> ZScores:
+        # In a single block the whitening is known, and needs no matrix.
+        return list(totals[ScoreSums(self.score_functions)] / constants.sizes**0.5)
 
-    def evaluate(self, totals: Totals, scores: Scores) -> Evaluation:
-        return self.selection(self.z_scores(totals, scores), len(scores.sizes))._replace(df=scores.df)
+    def evaluate(self, totals: Totals, constants: _Constants) -> Evaluation:
+        n_groups = len(constants.sizes)
+        selected = self.selects(self.z_scores(totals, constants), n_groups)
+        return selected._replace(df=constants.scores.rank * (n_groups - 1))
+
+    def block_factor(self, constants: _Constants, margins: Margins, weights: BlockWeights) -> Array:
+        # Its scores are of R / (N + 1), and not of R.
+        return super().block_factor(constants, margins, weights) * (margins.total + 1)
+
+    def terms(self, totals: Totals, constants: _Constants, factor: ArrayOrNumber) -> Array:
+        """The sums of each function's own scores, in every group but the last."""
+        loadings = factor * constants.scores.loadings[:, :, None]
+        sums = xla.over("add", loadings * totals[ScoreSums(self.score_functions)][:, :-1], axis=1)
+        return sums.reshape(-1, sums.shape[-1])
+
+    def null_terms(self, constants: _Constants, factor: ArrayOrNumber) -> Float[Array, "term term #lane"]:
+        sizes, total = constants.sizes[:-1], xla.over("add", constants.sizes)
+        loadings = factor * constants.scores.loadings
+        of_scores = (loadings[:, None] * loadings).sum(axis=2)
+        of_groups = sizes[:, None] * (np.eye(len(sizes), dtype=sizes.dtype)[..., None] - sizes / total)
+        n_terms = len(of_scores) * len(sizes)
+        return (of_scores[:, None, :, None] * of_groups[:, None]).reshape(n_terms, n_terms, -1)
+
+    def standardiser(self, covariance: Float[Array, "term term #lane"]) -> Whitening:
+        return whitening(covariance)
+
+    def z_of_sums(self, sums: Array, standardiser: Whitening) -> ZScores:
+        return [xla.over("add", standardiser.matrix * sums, axis=1)]
+
+    def of_sums(self, sums: Array, standardiser: Whitening) -> Evaluation:
+        return super().of_sums(sums, standardiser)._replace(df=standardiser.rank)
 
 
 @public
 @statistic_class
 class KruskalWallis(ScoreStatistic):
-    """Kruskal and Wallis's H, corrected for ties: any difference in location. Scores u = R / (N + 1)."""
+    """Kruskal and Wallis's H, corrected for ties: any difference in location. Scores u = R / (N + 1).
+
+    Use it when the groups have no order, or you expect no shape. The limit is chi-square with k - 1 degrees
+    of freedom. With `blocks=` it is the test of Friedman, Durbin or van Elteren.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, KruskalWallis())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.489, 0.0107)
+
+    See Also:
+        ChenWolfe: More powerful against an umbrella or a trend.
+        pairwise: Which groups differ.
+
+    References:
+        Kruskal and Wallis (1952), Journal of the American Statistical Association 47, 583-621.
+    """
 
     score_functions: ClassVar[tuple[ScoreFunction, ...]] = (wilcoxon,)
 
@@ -220,7 +306,22 @@ class KruskalWallis(ScoreStatistic):
 @public
 @statistic_class
 class VanDerWaerden(ScoreStatistic):
-    """Van der Waerden's test for any difference in location, on normal quantiles of R / (N + 1)."""
+    """Van der Waerden's test for any difference in location, on normal quantiles of R / (N + 1).
+
+    Use it in place of `KruskalWallis` for errors that are about normal, or have lighter tails.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, VanDerWaerden())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.311, 0.0107)
+
+    See Also:
+        LinearRank: Normal scores for ordered groups.
+
+    References:
+        van der Waerden (1952), Indagationes Mathematicae 14, 453-458.
+    """
 
     score_functions: ClassVar[tuple[ScoreFunction, ...]] = (normal,)
 
@@ -228,7 +329,23 @@ class VanDerWaerden(ScoreStatistic):
 @public
 @statistic_class
 class AnsariBradley(ScoreStatistic):
-    """The Ansari-Bradley test for any difference in scale, on min(u, 1 - u) with u = R / (N + 1)."""
+    """The Ansari-Bradley test for any difference in scale, on min(u, 1 - u) with u = R / (N + 1).
+
+    Use it to compare the spreads of groups with a common centre, for errors with heavy tails. A difference in
+    location can hide one in scale, or pass for one.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[4, 5, 6], [1, 2, 9], [3, 7, 8]]
+    >>> result = homogeneity_test(data, AnsariBradley())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.971, 0.0071)
+
+    See Also:
+        LocationScale: If the centres may differ too.
+
+    References:
+        Ansari and Bradley (1960), Annals of Mathematical Statistics 31, 1174-1189.
+    """
 
     score_functions: ClassVar[tuple[ScoreFunction, ...]] = (ansari_bradley,)
 
@@ -236,7 +353,23 @@ class AnsariBradley(ScoreStatistic):
 @public
 @statistic_class
 class Mood(ScoreStatistic):
-    """Mood's test for any difference in scale, on (R / (N + 1) - 1/2)^2."""
+    """Mood's test for any difference in scale, on (R / (N + 1) - 1/2)^2.
+
+    Use it to compare the spreads of groups with a common centre, for errors with moderate tails. A difference
+    in location can hide one in scale, or pass for one.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[4, 5, 6], [1, 2, 9], [3, 7, 8]]
+    >>> result = homogeneity_test(data, Mood())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.701, 0.0071)
+
+    See Also:
+        LocationScale: If the centres may differ too.
+
+    References:
+        Mood (1954), Annals of Mathematical Statistics 25, 514-522.
+    """
 
     score_functions: ClassVar[tuple[ScoreFunction, ...]] = (mood,)
 
@@ -244,7 +377,23 @@ class Mood(ScoreStatistic):
 @public
 @statistic_class
 class Klotz(ScoreStatistic):
-    """Klotz's test for any difference in scale, on squared normal quantiles of R / (N + 1)."""
+    """Klotz's test for any difference in scale, on squared normal quantiles of R / (N + 1).
+
+    Use it to compare the spreads of groups with a common centre, for errors with light tails. A difference in
+    location can hide one in scale, or pass for one.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[4, 5, 6], [1, 2, 9], [3, 7, 8]]
+    >>> result = homogeneity_test(data, Klotz())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.301, 0.0071)
+
+    See Also:
+        LocationScale: If the centres may differ too.
+
+    References:
+        Klotz (1962), Annals of Mathematical Statistics 33, 498-512.
+    """
 
     score_functions: ClassVar[tuple[ScoreFunction, ...]] = (klotz,)
 
@@ -254,10 +403,27 @@ class Klotz(ScoreStatistic):
 class LocationScale(ScoreStatistic):
     """Rublik's (2007) tests for any difference in location or scale, with 2 (k - 1) degrees of freedom.
 
+    Use it when a treatment may change the centre of the response, its spread, or both.
+
     Args:
         scores: "lepage" is T (Wilcoxon and Ansari-Bradley scores), "normal" is T_Phi (van der Waerden
             and Klotz), and "mood" is T_SQ (Wilcoxon and Mood). Or two elementwise functions on (0, 1),
             for location and for scale; write them in `jax.numpy` to use the statistic under `jit`.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, LocationScale())
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (10.032, 0.0107)
+
+    See Also:
+        KruskalWallis: Location alone.
+        AnsariBradley: Scale alone.
+
+    References:
+        Rublik (2007), Kybernetika 43(3).
+
+        Lepage (1971), Biometrika 58, 213-217.
     """
 
     scores: Literal["lepage", "normal", "mood"] | tuple[ScoreFunction, ScoreFunction] = "lepage"

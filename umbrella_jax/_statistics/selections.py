@@ -48,7 +48,7 @@ class Largest(Selection):
 
     def __call__(self, z: ZScores, n_groups: GroupCount) -> Evaluation:
         largest = xla.over("maximum", z[0])
-        return Evaluation(largest, largest, _best_groups(z[0], n_groups) if self.rows_are_peaks else None)
+        return Evaluation(largest, largest, best_groups(z[0], n_groups) if self.rows_are_peaks else None)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Preferred(Selection):
 
     def __call__(self, z: ZScores, n_groups: GroupCount) -> Evaluation:
         at_peaks, preference = z
-        chosen = _best_groups(preference, n_groups)
+        chosen = best_groups(preference, n_groups)
         average = xla.over("add", at_peaks * chosen) / xla.over("add", chosen.astype(at_peaks.dtype))
         return Evaluation(average, average, chosen)
 
@@ -112,7 +112,7 @@ def larger_of(peak: Evaluation, valley: Evaluation, n_groups: GroupCount | None 
     return Evaluation(larger, larger, chosen, is_valley=valley_leads & is_inside)
 
 
-def _best_groups(values: Float[Array, "row lane"], n_groups: GroupCount) -> Bool[Array, "row lane"]:
+def best_groups(values: Float[Array, "row lane"], n_groups: GroupCount) -> Bool[Array, "row lane"]:
     """The groups whose values equal the largest, but for rounding."""
     slack = rounding_slack(values.dtype) * (1 + xla.over("maximum", namespace(values).abs(values)))
     is_group = np.arange(len(values), dtype=np.int32)[:, None] < n_groups

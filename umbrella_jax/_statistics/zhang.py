@@ -15,7 +15,7 @@ from umbrella_jax._core.checks import Label, check_choice
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Step, Tally, Totals, Wanted
 
-from .base import Evaluation, Statistic, statistic_class
+from .base import Evaluation, LimitFamily, Statistic, statistic_class
 from .isotonic import FITS, Fit, umbrella_fit
 
 
@@ -52,14 +52,30 @@ class FitDistances(Tally):
 class Zhang(Statistic):
     """Zhang's (2026) tests IRB and IRBU, on isotonic estimates of the distribution functions.
 
+    Use it when the groups may be in umbrella order without being mere shifts of each other, as when only some
+    individuals respond.
+
     The statistic is sqrt(N) times the sum, over neighbouring groups, of the largest distance between
     their estimates. With `peak=None` it is taken at the peak whose fit is closest to the empirical
     distribution functions (the last of them, if several are), and every resample estimates its own.
-    It has no usable limit distribution; the paper's calibration is `method="bootstrap"`.
+    The paper's calibration is `method="bootstrap"`. Its limit, for data without ties, is simulated.
 
     Args:
         peak: The label of the peak group, or None to estimate it.
         fit: "paper" follows Steps 1-3, which are ordered but not least squares. "least_squares" is.
+
+    >>> from umbrella_jax import homogeneity_test
+    >>> data = [[1, 2, 4], [7, 9, 8], [3, 6, 5]]
+    >>> result = homogeneity_test(data, Zhang(peak=1))
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (6.0, 0.0119)
+
+    See Also:
+        isotonic_cdfs: The estimates themselves.
+
+    References:
+        Zhang (2026), A non-parametric test of homogeneity for umbrella ordering alternative based on an
+        isotonic estimators.
     """
 
     peak: Label = None
@@ -71,6 +87,10 @@ class Zhang(Statistic):
     @property
     def estimates_peak(self) -> bool:
         return self.peak is None
+
+    @property
+    def limit(self) -> LimitFamily:
+        return "isotonic"
 
     def by_ties(self, by_sizes: None, margins: Margins) -> Float[Array, "group #lane"]:
         return margins.sizes

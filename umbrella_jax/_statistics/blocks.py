@@ -1,4 +1,4 @@
-"""A statistic of data in blocks, in the form that the engine and the null distributions take."""
+"""Statistics of data in blocks, which are ranked and permuted within each block."""
 
 from __future__ import annotations
 
@@ -10,26 +10,75 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from umbrella_jax._core.arrangement import Arrangement, Margins
-from umbrella_jax._core.arrays import Array, namespace
+from umbrella_jax._core.arrays import Array, namespace, reciprocal_root
 from umbrella_jax._core.blocks import (
     Blocks,
     block_places,
     block_sources,
     compares_groups,
+    distinct_blocks,
     split_margins,
     split_rows,
 )
-from umbrella_jax._core.checks import BlockWeights, Label
-from umbrella_jax._core.tally import Wanted
+from umbrella_jax._core.checks import BLOCK_WEIGHTS, BlockWeights, Label, check_choice
+from umbrella_jax._core.tally import Totals, Wanted
 from umbrella_jax._core.walk import walk_on_host
-from umbrella_jax._statistics.base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
-from umbrella_jax._statistics.custom import CustomStatistic
 
-from .covariance import covariance_over_blocks
-from .summands import LargestZSummand, NormalSummand, Summand
+from .additive import Additive, Terms
+from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
+from .custom import CustomStatistic
+from .max_of import MaxOf
+from .normal import NormalStatistic
 
 _Tree = TypeVar("_Tree")
 _LEAST_BLOCK_SLOTS = 16
+# Every block is padded to the largest, and float32 must count the padded positions exactly.
+_MOST_PADDED_POSITIONS = 2**24
+
+
+def in_blocks(
+    statistic: Statistic, block_sizes: Int[np.ndarray, " block"] | None, weights: BlockWeights
+) -> Statistic:
+    """What a verb computes on blocks of at most these sizes, for a statistic from `for_alternative`.
+
+    With one block or none that is the statistic itself.
+    """
+    check_choice("block_weights", weights, BLOCK_WEIGHTS)
+    if block_sizes is None or len(block_sizes) == 1:
+        return statistic
+    rows = max(2, int(block_sizes.max()))
+    if rows * len(block_sizes) > _MOST_PADDED_POSITIONS:
+        raise ValueError(
+            f"There are {len(block_sizes):,} blocks, and the largest has {rows:,} observations. "
+            f"The product of the two can be at most {_MOST_PADDED_POSITIONS:,}."
+        )
+    if statistic.is_combination:
+        return MaxOf.of_members(in_blocks(member, block_sizes, weights) for member in statistic.members)
+    if isinstance(statistic, CustomStatistic):
+        return Pooled(statistic, rows, weights)
+    if not (isinstance(statistic, Additive) and statistic.is_additive):
+        raise ValueError(
+            f"{statistic.one_sided} cannot be used with blocks: it is not a sum of deviations from a null "
+            "mean, so it does not add up over them. Use `ChenWolfe()`, or another statistic that sums ranks "
+            "or counts pairs."
+        )
+    return Summed(statistic, rows, weights)
+
+
+def unblocked(statistic: Statistic) -> Statistic:
+    return statistic.unblocked
+
+
+def reported_moments(statistic: Statistic, margins: Margins) -> tuple[float, float] | None:
+    return statistic.null_moments(margins)
+
+
+def blocks_in_words(n_blocks: int | None, weights: BlockWeights | None) -> str:
+    """For a report; empty without blocks."""
+    if not n_blocks:
+        return ""
+    weighting = "each weighted by 1 / (its size + 1)" if weights == "van-elteren" else "weighted equally"
+    return f"{n_blocks:,}, {weighting}" if n_blocks > 1 else "1"
 
 
 class BlockedConstants(NamedTuple):
@@ -43,6 +92,7 @@ class Blocked(Statistic):
 
     statistic: Statistic
     rows: int  # the most observations in a block
+    weights: BlockWeights
 
     finishes_on_host: ClassVar[bool] = False
 
@@ -70,6 +120,10 @@ class Blocked(Statistic):
         return True
 
     @property
+    def block_weights(self) -> BlockWeights:
+        return self.weights
+
+    @property
     def unblocked(self) -> Statistic:
         return self.statistic
 
@@ -91,6 +145,9 @@ class Blocked(Statistic):
 
     def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
         return self.statistic.limit_fault(sizes, tied)
+
+    def warn_of_undefined(self, observed: Evaluation, margins: Margins) -> None:
+        self.statistic.warn_of_undefined(observed, margins)
 
     def known_peak(self, n_groups: int) -> int | None:
         return self.statistic.known_peak(n_groups)
@@ -117,99 +174,118 @@ class Blocked(Statistic):
         return BlockedConstants(blocks, each, whole)
 
 
+class BlockConstants(NamedTuple):
+    """Of a `Summed` statistic in one block, or in several side by side."""
+
+    own: Constants
+    factor: Constants
+
+
 @statistic_class
 class Summed(Blocked):
-    """A statistic whose deviations add up over the blocks, each of which is a walk of its own."""
+    """An additive statistic, with each block as a walk of its own."""
 
-    summand: Summand
+    statistic: Additive
     rows: int
-
-    @property
-    def statistic(self) -> Statistic:  # type: ignore[override]
-        return self.summand.statistic
+    weights: BlockWeights
 
     @property
     def adds_over_blocks(self) -> bool:
         return True
 
     @property
-    def block_weights(self) -> BlockWeights:
-        return self.summand.weights
-
-    @property
     def limit(self) -> LimitFamily | None:
         return self.statistic.limit
 
-    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
-        return covariance_over_blocks(self.summand, margins)
+    def by_ties(self, by_sizes: Constants, margins: Margins) -> BlockConstants:
+        """For the margins of a block."""
+        own = self.statistic.by_ties(by_sizes, margins)
+        return BlockConstants(own, self.statistic.block_factor(own, margins, self.weights))
 
-    def null_moments(self, margins: Margins) -> tuple[float, float] | None:
-        if not self.is_one_sum:
-            return None
-        assert isinstance(self.summand, NormalSummand)
-        mean, variance = self.summand.statistic.reported_moments(self.constants(margins).whole)
-        return float(mean[0]), float(variance[0])
-
-    def z_scores_of(self, arrangement: Arrangement) -> Float[np.ndarray, "row lane"]:
-        assert isinstance(self.summand, LargestZSummand)
-        return np.asarray(
-            self.summand.scores(self.sums_on_host(arrangement, self.constants(arrangement.margins)))
-        )
-
-    def terms_of_block(self, block: Arrangement) -> Float[np.ndarray, "term lane"]:
-        """What arrangements of one block add to the sums."""
-        own = self._of_block(block.margins)
-        return np.asarray(self.summand.terms(walk_on_host(self.summand.tallies(own), block), own))
-
-    def spread_of_block(self, block: Margins) -> float:
-        """If it `is_one_sum`, a block's one term is this times the z-score of that block alone."""
-        return float(np.sqrt(self.summand.null_terms(self._of_block(block)).variance[0, 0]))
-
-    def of_sums(self, sums: Float[np.ndarray, "term lane"], margins: Margins) -> Evaluation:
-        """From the terms of all blocks added up."""
-        return self.summand.evaluate(sums, self.constants(margins).whole)
-
-    def _of_block(self, block: Margins) -> Constants:
-        with jax.enable_x64(True):
-            return self.summand.by_ties(self.summand.by_sizes(block.sizes, len(block.start)), block)
+    def terms(self, totals: Totals, block: BlockConstants) -> Terms:
+        return self.statistic.terms(totals, *block)
 
     def constants_of_sizes(self, margins: Margins) -> BlockedConstants:
         split = split_margins(margins, self.rows)
         return self._assembled(
-            margins, split, _quietly(lambda: self.summand.by_sizes(split.sizes, self.rows)), None
+            margins, split, _quietly(lambda: self.statistic.constants_of_sizes(split)), None
         )
 
     def constants(self, margins: Margins) -> BlockedConstants:
-        split, summand = split_margins(margins, self.rows), self.summand
+        split = split_margins(margins, self.rows)
         self._check_cells(split.sizes)
-        each = _quietly(lambda: summand.by_ties(summand.by_sizes(split.sizes, self.rows), split))
-        null_sums = _added_up(lambda: summand.null_terms(each), split.sizes, margins.start.shape[1])
-        return self._assembled(margins, split, each, summand.standardiser(null_sums))
+        each = self._constants_of_blocks(split)
+        null_sums = _added_up(lambda: self.statistic.null_terms(*each), split.sizes, margins.start.shape[1])
+        return self._assembled(margins, split, each, self.statistic.standardiser(null_sums))
 
     def tallies(self, constants: BlockedConstants) -> Wanted:
         """Those of the first block. Every block has the same, with scores of its own."""
-        return self.summand.tallies(jax.tree.map(lambda array: array[..., 0, :], constants.each))
+        return self.statistic.tallies(jax.tree.map(lambda array: array[..., 0, :], constants.each.own))
 
-    def sums_on_host(
-        self, arrangement: Arrangement, constants: BlockedConstants
-    ) -> Float[np.ndarray, "term lane"]:
+    def evaluate_on_host(self, arrangement: Arrangement, constants: BlockedConstants) -> Evaluation:
+        return self.statistic.of_sums(self._sums_on_host(arrangement, constants), constants.whole)
+
+    def z_scores_of(self, arrangement: Arrangement) -> Float[np.ndarray, "row lane"]:
+        constants = self.constants(arrangement.margins)
+        sums = self._sums_on_host(arrangement, constants)
+        return np.asarray(self.statistic.z_of_sums(sums, constants.whole)[0])
+
+    def rounding_scale(self, margins: Margins, constants: BlockedConstants) -> Float[Array, "#lane"]:
+        # Each block is rounded apart, and a sum of scores by more than one of whole numbers.
+        return (margins.total**0.5 + self.rows / 16) * self.statistic.unit(constants.whole)
+
+    def null_moments(self, margins: Margins) -> tuple[float, float] | None:
+        if not self.is_one_sum:
+            return None
+        assert isinstance(self.statistic, NormalStatistic)
+        mean, variance = self.statistic.reported_moments(self.constants(margins).whole)
+        return float(mean[0]), float(variance[0])
+
+    def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
+        blocks = distinct_blocks(margins, with_values=self.uses_values)
+        covariance = np.sum([n * self.statistic.block_covariance(x, self.weights) for x, n in blocks], axis=0)
+        variances = np.diag(covariance).copy()
+        if self.one_sided.peak_choice == "largest sum":
+            # Unstandardised sums are compared as they are, so they must keep a common scale.
+            of_preferences = variances.reshape(-1, 2, len(margins.sizes))[:, 1]
+            of_preferences[:] = of_preferences.max(axis=1, keepdims=True)
+        scale = reciprocal_root(variances)
+        return np.asarray(covariance * np.outer(scale, scale))
+
+    def terms_of_block(self, block: Arrangement) -> Float[np.ndarray, "term lane"]:
+        """What arrangements of one block add to the sums, laid end to end."""
+        terms = self._terms_on_host(block, self._constants_of_blocks(block.margins))
+        lanes = block.labels.shape[1]
+        return np.concatenate([np.broadcast_to(x, (len(x), lanes)) for x in jax.tree.leaves(terms)])
+
+    def spread_of_block(self, block: Margins) -> float:
+        """If it `is_one_sum`, a block's one term is this times the z-score of that block alone."""
+        return float(self.statistic.standard_deviations(*self._constants_of_blocks(block))[0])
+
+    def of_sums(self, sums: Float[np.ndarray, "term lane"], margins: Margins) -> Evaluation:
+        """From `terms_of_block`, added up over all blocks of one lane."""
+        constants = self.constants(margins)
+        # Any arrangement shows how the terms are laid out.
+        parts, layout = jax.tree.flatten(
+            self._sums_on_host(Arrangement(margins.lined_up, margins), constants)
+        )
+        apart = np.split(sums, np.cumsum([len(part) for part in parts])[:-1])
+        return self.statistic.of_sums(jax.tree.unflatten(layout, apart), constants.whole)
+
+    def _constants_of_blocks(self, blocks: Margins) -> BlockConstants:
+        return _quietly(lambda: self.by_ties(self.statistic.constants_of_sizes(blocks), blocks))
+
+    def _terms_on_host(self, blocks: Arrangement, each: BlockConstants) -> Terms:
+        return self.terms(walk_on_host(self.statistic.tallies(each.own), blocks), each)
+
+    def _sums_on_host(self, arrangement: Arrangement, constants: BlockedConstants) -> Terms:
         blocks, lanes = constants.blocks, arrangement.labels.shape[1]
         margins, each = _side_by_side((blocks.margins, constants.each), blocks, lanes)
         labels = split_rows(np.asarray(arrangement.labels), _sources(blocks))
         labels = np.where(margins.present, labels, len(margins.sizes)).astype(np.int8)
-
-        def terms() -> Array:
-            totals = walk_on_host(self.summand.tallies(each), Arrangement(labels, margins))
-            return self.summand.terms(totals, each)
-
-        return np.asarray(_added_up(terms, margins.sizes, lanes))
-
-    def evaluate_on_host(self, arrangement: Arrangement, constants: BlockedConstants) -> Evaluation:
-        return self.summand.evaluate(self.sums_on_host(arrangement, constants), constants.whole)
-
-    def rounding_scale(self, margins: Margins, constants: BlockedConstants) -> Float[Array, "#lane"]:
-        # Each block is rounded apart, and a sum of scores by more than one of whole numbers.
-        return (margins.total**0.5 + self.rows / 16) * self.summand.unit(constants.whole)
+        return _added_up(
+            lambda: self._terms_on_host(Arrangement(labels, margins), each), margins.sizes, lanes
+        )
 
     def _check_cells(self, sizes: Float[Array, "group block"]) -> None:
         least = self.one_sided.least_cell
@@ -227,10 +303,6 @@ class Pooled(Blocked):
     statistic: CustomStatistic
     rows: int
     weights: BlockWeights  # van Elteren's stretch the ranks of every block to one range
-
-    @property
-    def block_weights(self) -> BlockWeights:
-        return self.weights
 
     def constants_of_sizes(self, margins: Margins) -> BlockedConstants:
         return self.constants(margins)
