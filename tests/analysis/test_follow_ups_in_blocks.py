@@ -9,9 +9,9 @@ from oracles import regroupings, share_at_least
 from scipy import stats
 
 import umbrella_jax as uj
-from benchmarks.follow_ups import DRAWS, LITTERS, in_blocks, most_errors
-from umbrella_jax._analysis.shifts import Blocked, shift_with_bounds
-from umbrella_jax._inference.comparisons import strata
+from umbrella_jax._analysis.shifts import PairBlocks, shift_with_bounds
+from umbrella_jax._inference.nulls import score_sums
+from validation.follow_ups import DRAWS, LITTERS, in_blocks, most_errors
 
 # [block][group]: ties, unequal and empty cells, and a block with one group.
 TIED = [[[0, 1], [1], [3, 1]], [[51], [52, 53], [52]], [[], [-7], [-6]], [[9, 8], [], []]]
@@ -100,7 +100,7 @@ def test_one_value_in_each_cell_gives_the_sign_test(n, method):
 
 def test_blocks_that_are_too_costly_to_convolve_are_resampled(monkeypatch):
     exact = run(uj.pairwise, TIED, alternative="greater")
-    monkeypatch.setattr(strata, "_MOST_PRODUCTS", 0)
+    monkeypatch.setattr(score_sums, "_SECONDS_PER_PRODUCT", 1.0)
     resampled = run(uj.pairwise, TIED, alternative="greater")
     assert set(resampled.method) == {"permutation"}
     assert resampled.unadjusted_pvalue == pytest.approx(exact.unadjusted_pvalue, abs=0.02)
@@ -111,7 +111,7 @@ def test_selection_finds_the_weighted_differences_of_large_blocks():
     first, second = rng.integers(3, size=700), rng.integers(3, size=800)
     x, y = (rng.normal(50 * blocks).round(2) for blocks in (first, second))
     ordered = np.sort(np.repeat(y - x[:, None], ((first[:, None] == second) * weights[second]).ravel()))
-    found = shift_with_bounds(x, y, 100_000, Blocked(first, second, weights))
+    found = shift_with_bounds(x, y, 100_000, PairBlocks(first, second, weights))
     assert found == (np.median(ordered), ordered[99_999], ordered[-100_000])
 
 

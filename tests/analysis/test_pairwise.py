@@ -12,9 +12,11 @@ import pytest
 from scipy import stats
 
 import umbrella_jax as uj
-from benchmarks.follow_ups import PAIRS, most_errors, pair_rates
 from umbrella_jax._analysis.shifts import shift_with_bounds
-from umbrella_jax._inference.comparisons.subset_sums import Resampling, upper_tail
+from umbrella_jax._inference import Resampling
+from umbrella_jax._inference.nulls.score_sums import sum_tail
+from umbrella_jax._inference.nulls.subset_sums import Stratum
+from validation.follow_ups import PAIRS, most_errors, pair_rates
 
 SCORES = {
     "lepage": (lambda u: u, lambda u: np.minimum(u, 1 - u)),
@@ -170,7 +172,7 @@ def test_larger_samples_agree_with_scipys_exact_test(m, n, method):
 def test_heavy_ties_in_large_samples_never_understate_the_tail(counts, size):
     counts = np.array(counts)
     scores = 2 * counts.cumsum() - counts
-    tail, mean = upper_tail(scores, counts, size, RESAMPLING), np.average(scores, weights=counts)
+    tail, mean = sum_tail([Stratum(scores, counts, size)], RESAMPLING), np.average(scores, weights=counts)
     deviation = (np.average((scores - mean) ** 2, weights=counts) * size * (1 - size / counts.sum())) ** 0.5
     sums, chances = sums_by_tallies(scores, counts, size)
     for z in (-1, 0, 1.5, 2, 2.3, 2.6, 3, 3.5, 5):

@@ -13,8 +13,8 @@ from oracles import regroupings, split
 from scipy import stats
 
 import umbrella_jax as uj
-from benchmarks.follow_ups import DRAWS, MONOTONE, UMBRELLAS, UNEVEN, most_errors, peak_rates
 from umbrella_jax._inference.nulls.largest_rise import LargestRise
+from validation.follow_ups import DRAWS, MONOTONE, UMBRELLAS, UNEVEN, most_errors, peak_rates
 
 
 def largest_rise(groups):

@@ -8,9 +8,7 @@ import pytest
 
 import umbrella_jax as uj
 from umbrella_jax._data.inputs.samples import as_samples
-from umbrella_jax._inference.comparisons.codes import Codes
-from umbrella_jax._inference.comparisons.step_down import run_step, zscores
-from umbrella_jax._inference.comparisons.subset_sums import Resampling
+from umbrella_jax._inference import Codes, Resampling, run_step, zscores
 from umbrella_jax._statistics.largest_z import PairsOfGroups
 
 CASES = peers.cases("posthoc")

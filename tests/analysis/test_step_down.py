@@ -55,7 +55,7 @@ def test_chens_rule_survives_a_downturn_and_the_others_warn():
     for procedure in PROCEDURES[1:]:
         with pytest.warns(UserWarning, match="turns back"):
             missed = uj.effective_dose(DOWNTURN, procedure=procedure, method="asymptotic")
-        assert (missed.lowest_effective, missed.highest_without_effect) == (None, 30)
+        assert missed.lowest_effective is None and missed.turns_back
         assert missed.sentence().startswith("No dose up to 30")
 
 
@@ -125,9 +125,9 @@ def test_the_report_names_the_doses_at_which_no_effect_could_be_significant():
     result = uj.effective_dose(pairs)
     assert (result.lowest_effective, result.pvalue[-1]) == (3, pytest.approx(1 / 28))
     assert "no effect at 1 or 2 could be significant" in str(result)
-    assert result.sentence().endswith("With so few values, no effect at 1 or 2 could be significant.")
+    assert "With so few values, no effect at 1 or 2 could be significant" in result.sentence()
     assert "NOEC         cannot be told" in str(result) and "cannot be told" in result.sentence()
-    assert "caution" not in str(uj.effective_dose(DOWNTURN))
+    assert uj.effective_dose(DOWNTURN).beyond_reach == ()
 
 
 def separated(sizes):
@@ -148,7 +148,7 @@ def test_the_pairs_beyond_reach_are_those_that_the_best_data_leave_insignificant
 
 
 def test_a_caution_on_pairs_names_them_and_spares_what_another_procedure_can_reach():
-    assert uj.pairwise(separated((2, 2, 2))).sentence().endswith("no comparison could be significant.")
+    assert "no comparison could be significant" in uj.pairwise(separated((2, 2, 2))).sentence()
     assert "no comparison of 0 with 1 could be" in str(uj.pairwise(separated((6, 1, 6)), control=0))
     options = {"control": 0, "alternative": "greater"}
     assert len(uj.pairwise(separated([4] * 5), **options).beyond_reach) == 4
@@ -166,4 +166,4 @@ def test_a_one_sided_sentence_that_finds_nothing_says_which_side_it_tested():
     falling = separated((4, 4, 4))[::-1]
     assert "No dose up to 2 significantly raised weight" in uj.effective_dose(falling).sentence("weight")
     sentence = uj.homogeneity_test(falling, uj.Jonckheere()).sentence()
-    assert sentence.endswith("looked only for evidence that the response rises from 0 to 2.")
+    assert "looked only for evidence that the response rises from 0 to 2." in sentence

@@ -8,7 +8,7 @@ from oracles import UNKNOWN_PEAK, literal, regroupings, share_at_least
 
 import umbrella_jax as uj
 from umbrella_jax._core.arrangement import arrange_rows, margins_of_ties
-from umbrella_jax._inference.nulls.limits import joint_covariance, limit_of
+from umbrella_jax._inference.nulls.limits import limit_of
 from umbrella_jax._inference.pvalues.observed import observe
 from umbrella_jax._statistics import LinearRank
 from umbrella_jax._statistics.either_direction import EitherDirection
@@ -72,14 +72,14 @@ def test_peaks_and_troughs_have_the_correlations_of_all_regroupings(kind):
         observe(kind(peak=peak), every, way).score[0] for way in ("greater", "less") for peak in range(3)
     ]
     margins = margins_of_ties((2, 2, 3), np.unique(np.concatenate(TIED), return_counts=True)[1])
-    found = joint_covariance(EitherDirection(kind()), margins)[np.ix_(*[[0, 1, 2, 6, 7, 8]] * 2)]
+    found = EitherDirection(kind()).joint_covariance(margins)[np.ix_(*[[0, 1, 2, 6, 7, 8]] * 2)]
     np.testing.assert_allclose(found, np.corrcoef(scores), atol=1e-12)
 
 
 @pytest.mark.parametrize("statistic", [uj.ChenWolfe(), uj.MackWolfe(), uj.Shan()], ids=str)
 def test_the_limit_has_the_tail_of_simulated_normals(statistic):
     both, margins, n = EitherDirection(statistic), margins_of_ties((60, 150, 80, 200)), 200_000
-    draws = np.random.default_rng(0).multivariate_normal([0] * 16, joint_covariance(both, margins), n)
+    draws = np.random.default_rng(0).multivariate_normal([0] * 16, both.joint_covariance(margins), n)
     sides = draws.reshape(n, 2, 2, 4)
     larger = np.take_along_axis(sides[:, :, 0], sides[:, :, 1].argmax(axis=-1)[..., None], -1).max(
         axis=(1, 2)
@@ -87,4 +87,4 @@ def test_the_limit_has_the_tail_of_simulated_normals(statistic):
     limit = limit_of(both, margins)
     for cut in (1.0, 2.0, 3.0):
         share = np.mean(larger >= cut)
-        assert limit.tail(cut)[0] == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / n))
+        assert limit.tail(cut) == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / n))

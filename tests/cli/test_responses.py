@@ -42,7 +42,7 @@ FISH = (
 def test_the_advice_of_a_warning_gives_the_right_result(run_command, name, flags, warning, pvalue):
     err = run_command("test", EXPORTS / name, *flags, "--method", "asymptotic")[2]
     assert len(re.findall(f"warning: .*{warning}", err)) == 1
-    advice = shlex.split(re.search(r"Pass (--.*?')[.;] ", err)[1])
+    advice = shlex.split(re.search(r"Pass (--.*?)[.;] ", err)[1])
     _, out, err = run_command("test", EXPORTS / name, *flags, *advice, "--json")
     assert json.loads(out)["pvalue"] == pvalue and "warning" not in err
 
@@ -73,6 +73,7 @@ def test_survivors_are_single_animals(run_command):
 def test_endpoints_and_subsets_make_one_table(run_command, tmp_path):
     endpoints = "Length (mm)", "VTG (ng/mL)"
     flags = "--value", endpoints[0], "--value", endpoints[1], "--by", "Sex", "--below-limit", "<LOD"
+    flags += "--ignore-columns", "Tank"
     _, out, err = run_command(*FISH, *flags, "--output", tmp_path / "out.csv", "--plot", tmp_path / "out.svg")
     table, fish = pd.read_csv(tmp_path / "out.csv"), pd.read_csv(EXPORTS / "fish.csv", dtype=str)
     assert list(zip(table.endpoint, table.Sex)) == [(name, sex) for name in endpoints for sex in "MF"]
@@ -81,7 +82,7 @@ def test_endpoints_and_subsets_make_one_table(run_command, tmp_path):
         groups = [values.astype(float) for _, values in rows.groupby("Treatment")[row.endpoint]]
         assert row.pvalue == pytest.approx(stats.kruskal(*groups).pvalue)
         assert f"{row.endpoint}, Sex = {row.Sex}\n" in out
-        assert f"{row.endpoint}, Sex = {row.Sex}" in (tmp_path / "out.svg").read_text()
+        assert f"Sex = {row.Sex}" in (tmp_path / "out.svg").read_text()
     assert "not adjusted" in err and "warning" not in err
     results = json.loads(run_command(*FISH, *flags, "--json")[1])["results"]
     assert [result["subset"] for result in results] == [{"Sex": sex} for sex in "MFMF"]
@@ -90,8 +91,8 @@ def test_endpoints_and_subsets_make_one_table(run_command, tmp_path):
 
 def test_a_steady_decline_is_called_a_trend(run_command, tmp_path):
     (path := tmp_path / "fall.csv").write_text("0,1,10\n9.5,6.5,3.5\n8.5,5.5,2.5\n7.5,4.5,1.5\n")
-    _, out, err = run_command("test", path, "--method", "asymptotic", "--effective-dose")
-    assert "a falling trend, with no turn" in out and "sought only as a rise" in err
+    out = run_command("test", path, "--method", "asymptotic", "--effective-dose")[1]
+    assert "a falling trend, with no turn" in out and "only a rise was sought" in out
 
 
 def test_blocks_give_friedmans_test_from_a_long_and_a_wide_file(run_command, tmp_path):

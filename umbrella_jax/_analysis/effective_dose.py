@@ -2,214 +2,60 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
-from jaxtyping import Float
 
 from umbrella_jax._core.checks import (
-    ALTERNATIVES,
-    BLOCK_WEIGHTS,
     METHODS,
     Alternative,
     BlockWeights,
-    Direction,
-    Label,
     Method,
     NanPolicy,
     Seed,
     check_choice,
-    check_integer,
     check_probability,
-    check_seed,
     warn,
 )
-from umbrella_jax._core.public import public
-from umbrella_jax._data.inputs.samples import as_samples
-from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
+from umbrella_jax._data.inputs.types import (
+    Blocks,
+    Censored,
+    Censoring,
+    ColumnName,
+    Data,
+    Groups,
+    Order,
+    Units,
+    UnitSummary,
+)
+from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference import (
     Codes,
     Resampling,
     Tail,
+    TwoSamples,
     at_most,
     rise_and_fall,
     run_step,
+    run_steps,
     stepped_down,
     zscores,
 )
-from umbrella_jax._inference.comparisons.reach import n_doses_beyond_reach
-from umbrella_jax._output import (
-    Json,
-    TableReport,
-    as_further_sentence,
-    frozen,
-    groups_in_words,
-    headed_lines,
-    jsonable,
-    p_equals,
-    pvalue_in_words,
-    text_table,
-    within_blocks,
-)
-from umbrella_jax._statistics import Jonckheere, Statistic
-from umbrella_jax._statistics.blocks import blocks_in_words
-from umbrella_jax._statistics.largest_z import EachAgainstEarlier, TopGroupsAgainstFirst
+from umbrella_jax._output import frozen
+from umbrella_jax._statistics.dose_steps import CHECKS_POOL, OTHER_SIDE_Z, STEP_STATISTICS, Procedure
+from umbrella_jax._statistics.largest_z import EachAgainstEarlier, PairsOfGroups
 
-Procedure: TypeAlias = Literal["chen", "jonckheere", "shirley"]
+from .effective_dose_result import PROCEDURE_NAMES, EffectiveDoseResult
+from .finding import OTHER_SIDE
+from .question import Question
+from .reach import least_dose_pvalues
 
-_STATISTICS: dict[Procedure, Statistic] = {
-    "chen": EachAgainstEarlier(),
-    "jonckheere": Jonckheere(),
-    "shirley": TopGroupsAgainstFirst(),
-}
-_NAMES = {
-    "chen": "Chen's step-down test",
-    "jonckheere": "the step-down Jonckheere-Terpstra test",
-    "shirley": "the Shirley-Williams test",
-}
-_STATISTICS_IN_WORDS = {
-    "chen": "the rank-sum z of the dose against all lower groups pooled",
-    "jonckheere": "the z of a trend from the control to the dose",
-    "shirley": "Shirley's statistic for the groups up to the dose",
-}
-_EFFECTS = {"greater": "raises", "less": "lowers", "two-sided": "raises or lowers"}
-_EFFECTS_SEEN = {"greater": "raised", "less": "lowered", "two-sided": "raised or lowered"}
 # A warning of a downturn costs little, so it needs less evidence than a finding would.
 _DOWNTURN_WARNING_LEVEL = 0.1
-
-
-@public
-@dataclass(frozen=True, repr=False, eq=False)
-class EffectiveDoseResult(TableReport):
-    """What `effective_dose` found. Arrays have an entry per dose: each group after the control.
-
-    Attributes:
-        lowest_effective: The label of the lowest dose whose `pvalue` is at most `alpha` (the LOEC), or None.
-        highest_without_effect: The group before it (the NOEC), which may be the control. If no dose is
-            effective, the last. That an effect was not shown there does not mean that there is none.
-        doses: The labels of the doses.
-        statistic: The procedure's statistic at each dose, in `direction`.
-        pvalue: Adjusted, of the hypothesis that no dose up to this one has an effect. It never rises with
-            the dose, so after a downturn a small value does not show that this dose itself has an effect.
-        pvalue_error: Its Monte Carlo or numerical standard error.
-        unadjusted_pvalue: Of the same hypothesis, from the groups up to this dose alone.
-        method: How each `pvalue` was found.
-        direction: "greater" or "less": the side with the stronger evidence, for a two-sided test.
-        procedure, alternative, alpha: As asked for.
-        labels, sizes: The groups in the order used, control first, and how many values each had.
-        n_missing: Values that `nan_policy` dropped.
-        n_blocks, block_weights: How many blocks there were and how they were weighted, or None without any.
-    """
-
-    lowest_effective: Label | None
-    highest_without_effect: Label | None
-    doses: tuple[Label, ...]
-    statistic: Float[np.ndarray, " dose"]
-    pvalue: Float[np.ndarray, " dose"]
-    pvalue_error: Float[np.ndarray, " dose"]
-    unadjusted_pvalue: Float[np.ndarray, " dose"]
-    method: tuple[str, ...]
-    direction: Direction | None
-    procedure: Procedure
-    alternative: Alternative
-    alpha: float
-    labels: tuple[Label, ...]
-    sizes: tuple[int, ...]
-    n_missing: int
-    n_blocks: int | None = None
-    block_weights: BlockWeights | None = None
-
-    @property
-    def beyond_reach(self) -> tuple[Label, ...]:
-        """The doses at which the groups are too small for any effect to be significant."""
-        n_sides, is_chen = 1 + (self.alternative == "two-sided"), self.procedure == "chen"
-        n = n_doses_beyond_reach(self.sizes, n_sides, self.alpha, needs_one_dose=is_chen)
-        # A limit knows no least p-value, and resamples may miss it by chance.
-        is_sure = "asymptotic" not in self.method[:n] and self.lowest_effective not in self.doses[:n]
-        return self.doses[:n] if is_sure else ()
-
-    def to_dict(self) -> dict[str, Json]:
-        """The fields as plain values, ready for JSON."""
-        return jsonable(vars(self))
-
-    def sentence(self, endpoint: str = "the response") -> str:
-        """The finding as a sentence for a paper, about the named endpoint."""
-        if self.direction is None:
-            return "No test was made, since values are missing."
-        return self._finding(endpoint) + as_further_sentence(self._caution())
-
-    def _finding(self, endpoint: str) -> str:
-        sides = "two-sided" if self.alternative == "two-sided" else "one-sided"
-        test = f"{_NAMES[self.procedure]}{within_blocks(self.n_blocks)}, {sides}"
-        shown = np.flatnonzero(at_most(self.pvalue, self.alpha))
-        if not len(shown):
-            return (
-                f"No dose up to {self.doses[-1]} significantly {_EFFECTS_SEEN[self.alternative]} {endpoint} "
-                f"at the {self.alpha:g} level ({test}, {self._p_equals(-1)})."
-            )
-        verb = _EFFECTS_SEEN[self.direction or self.alternative]
-        below = f"the highest without a significant effect was {self.highest_without_effect}"
-        if not shown[0]:
-            below = "no lower dose was tested"
-        elif self.highest_without_effect in self.beyond_reach:
-            below = "a highest dose without an effect cannot be told"
-        return (
-            f"The lowest dose that {verb} {endpoint} was {self.lowest_effective} "
-            f"({test}, adjusted {self._p_equals(shown[0])}); {below}."
-        )
-
-    def _caution(self) -> str:
-        doses = " or ".join(map(str, self.beyond_reach))
-        return doses and f"with so few values, no effect at {doses} could be significant"
-
-    def _p_equals(self, dose: int) -> str:
-        return p_equals(self.pvalue[dose], self.pvalue_error[dose], self.method[dose])
-
-    def _columns(self) -> dict[str, Sequence[object] | np.ndarray]:
-        names = "statistic", "pvalue", "pvalue_error", "unadjusted_pvalue", "method"
-        return {"dose": self.doses} | {name: getattr(self, name) for name in names}
-
-    def _report(self) -> str:
-        title = f"Lowest effective dose, by {_NAMES[self.procedure]}"
-        lines: dict[str, object] = {
-            "alternative": f"some dose {_EFFECTS[self.alternative]} the response",
-            "groups": groups_in_words(self.labels, self.sizes),
-            "blocks": blocks_in_words(self.n_blocks, self.block_weights),
-            "missing": self.n_missing,
-        }
-        if self.direction is None:
-            return headed_lines(title, lines | {"p-value": "nan (values are missing)"})
-        lowest = "no dose" if self.lowest_effective is None else self.lowest_effective
-        lines["LOEC"] = f"{lowest} (the lowest dose with a significant effect at {self.alpha:g})"
-        lines["NOEC"] = f"{self.highest_without_effect} (the highest group before any significant effect)"
-        if self.highest_without_effect in self.beyond_reach:
-            lines["NOEC"] = f"cannot be told, as {self.highest_without_effect} could not have shown an effect"
-        lines["caution"] = self._caution()
-        if self.alternative == "two-sided":
-            effect = _EFFECTS[self.direction]
-            lines["direction"] = (
-                f"{self.direction}: the stronger evidence is that a dose {effect} the response"
-            )
-        sign = "Its sign is turned, so that a fall is positive.\n" if self.direction == "less" else ""
-        pvalues = map(pvalue_in_words, self.pvalue, self.pvalue_error, self.method)
-        rows = zip(self.doses, (f"{z:.3f}" for z in self.statistic), pvalues, self.method)
-        return "\n\n".join(
-            [
-                headed_lines(title, lines),
-                text_table(["dose", "statistic", "p-value", "method"], rows),
-                f"The statistic is {_STATISTICS_IN_WORDS[self.procedure]}.\n{sign}"
-                'The p-value is adjusted, and tests "no dose up to this one has an effect".',
-            ]
-        )
-
-
-class _OneSided(NamedTuple):
-    statistics: list[float]
-    unadjusted: list[Tail]
-    adjusted: list[Tail]
 
 
 def effective_dose(
@@ -227,15 +73,23 @@ def effective_dose(
     n_resamples: int = 9999,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
+    units: Units | None = None,
+    unit_summary: UnitSummary = "rank",
+    censored: Censored | None = None,
+    censoring: Censoring = "right",
 ) -> EffectiveDoseResult:
-    """The lowest dose that differs from the control, which is the first group.
+    """Find the lowest dose that differs from the control (the LOEC), and the dose before it (the NOEC).
 
-    From the top dose down, each step tests that all groups up to that dose are equal, by permuting those
-    groups alone. The procedure stops at the first step that is not significant. So the chance of naming
-    a dose below the lowest that truly has an effect is at most `alpha`, whatever the higher doses do.
+    The control is the first group. From the top dose down, each step tests that all groups up to that dose
+    are equal, and the procedure stops at the first step that is not significant. So the chance of naming a
+    dose below the lowest that truly has an effect is at most `alpha`, whatever the higher doses do.
+
+    Low doses that stimulate can make a mere return to the control's level look like a fall. So if the doses
+    below the one found lie on the other side of the control, they are set aside and the steps are repeated.
 
     Args:
-        data, groups, values, order, blocks, block_weights: As in `homogeneity_test`.
+        data, groups, values, order, blocks, block_weights, units, unit_summary: As in `homogeneity_test`.
+        censored, censoring: As there, if all censored values lie beyond all observed ones.
         method, n_resamples, seed: For each step, as there.
         procedure: "chen" takes the largest rank-sum z of a dose against all lower groups pooled, and keeps
             its power if the response turns down. "jonckheere" and "shirley" (Shirley-Williams) look for a
@@ -245,76 +99,202 @@ def effective_dose(
         alpha: The familywise error rate.
         nan_policy: "raise", "omit", or "propagate" for NaN p-values and no doses named.
 
+    Returns:
+        An `EffectiveDoseResult`, with `lowest_effective`, `highest_without_effect`, a p-value for each dose,
+        `cautions` and `sentence()`.
+
     >>> result = effective_dose({0: [1, 4, 6], 1: [2, 3, 5], 10: [10, 11, 12], 100: [0, 7, 8]})
     >>> result.lowest_effective, result.highest_without_effect
     (10, 1)
+
+    See Also:
+        pairwise: With a `control`, gives the size of each dose's effect.
+        locate_peak: Tests for a downturn.
+
+    References:
+        Chen (1999), Biometrics 55, 1236-1240. Shirley (1977), Biometrics 33, 386-389. Williams (1986),
+        Biometrics 42, 183-186.
     """
     check_choice("procedure", procedure, get_args(Procedure))
-    check_choice("alternative", alternative, ALTERNATIVES)
-    check_choice("block_weights", block_weights, BLOCK_WEIGHTS)
     check_choice("method", method, METHODS)
     alpha = check_probability("alpha", alpha)
-    resampling = Resampling(check_integer("n_resamples", n_resamples), check_seed(seed))
-    samples = as_samples(
-        data, groups=groups, values=values, order=order, blocks=blocks, nan_policy=nan_policy
+    question = Question.of(
+        data,
+        groups=groups,
+        values=values,
+        order=order,
+        blocks=blocks,
+        block_weights=block_weights,
+        units=units,
+        unit_summary=unit_summary,
+        censored=censored,
+        censoring=censoring,
+        alternative=alternative,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
     )
-    labels, n_doses = samples.labels, len(samples.labels) - 1
-
-    direction, lowest, highest = None, None, None
-    if samples.n_missing and nan_policy == "propagate":
-        undecided = [Tail(math.nan, math.nan, "none")] * n_doses
-        found = _OneSided([math.nan] * n_doses, undecided, undecided)
-    else:
-        sides: tuple[Direction, ...] = ("greater", "less") if alternative == "two-sided" else (alternative,)
-        codes = Codes.of(samples, block_weights)
-        by_side = {s: _step_down(procedure, codes.towards(s), method, resampling) for s in sides}
-        direction, found = _either_side(by_side, alpha)
-        # P-values never rise with the dose, so the doses without a significant effect come first.
-        n_without = sum(not at_most(tail.pvalue, alpha) for tail in found.adjusted)
-        lowest, highest = labels[n_without + 1] if n_without < n_doses else None, labels[n_without]
-    return EffectiveDoseResult(
-        lowest_effective=lowest,
-        highest_without_effect=highest,
-        doses=labels[1:],
-        statistic=frozen(found.statistics),
-        pvalue=frozen([tail.pvalue for tail in found.adjusted]),
-        pvalue_error=frozen([tail.error for tail in found.adjusted]),
-        unadjusted_pvalue=frozen([tail.pvalue for tail in found.unadjusted]),
-        method=tuple(tail.method for tail in found.adjusted),
-        direction=direction,
+    labels, sides = question.labels, question.sides
+    doses, unknown = labels[1:], frozen([math.nan] * (len(labels) - 1))
+    undecided = EffectiveDoseResult(
+        lowest_effective=None,
+        highest_without_effect=None,
+        doses=doses,
+        statistic=unknown,
+        pvalue=unknown,
+        pvalue_error=unknown,
+        unadjusted_pvalue=unknown,
+        method=("none",) * len(doses),
+        direction=None,
         procedure=procedure,
         alternative=alternative,
         alpha=alpha,
-        labels=labels,
-        sizes=samples.sizes,
-        n_missing=samples.n_missing,
-        n_blocks=samples.n_blocks,
-        block_weights=block_weights if samples.n_blocks else None,
+        **question.shared_fields(),
+    )
+    if question.is_undecided:
+        return undecided
+
+    codes = question.codes(
+        "The search for an effective dose",
+        "Compare each dose with the control, by `pairwise` with `control=`.",
+    )
+    with Progress(None, " steps") as progress:
+        search = _Search(procedure, method, question.resampling, alpha / len(sides), progress)
+        by_side = {side: search.run(codes.towards(side)) for side in sides}
+        adjusted = _either_side([side.adjusted for side in by_side.values()])
+        lowest = _first_significant(adjusted, alpha)
+        direction = min(sides, key=lambda side: by_side[side].adjusted[-1 if lowest is None else lowest - 1])
+        found, other = by_side[direction], OTHER_SIDE[direction]
+        opposite = by_side[other].clear_dose if other in by_side else search.clear_dose(codes.towards(other))
+    turns_back = procedure != "chen" and any(
+        _warn_of_downturn(procedure, codes.towards(side), question.resampling) for side in sides
+    )
+
+    least = np.minimum(1, len(sides) * least_dose_pvalues(codes.cells, needs_one_dose=procedure == "chen"))
+    n_without = len(doses) if lowest is None else lowest - 1
+    is_apart = codes.cells[:, 0] @ codes.cells[:, 1:] == 0
+    # A limit knows no least p-value, and resamples may miss it by chance.
+    beyond = [
+        d
+        for d in range(n_without)
+        if not (at_most(least[d], alpha) or is_apart[d] or adjusted[d].method == "asymptotic")
+    ]
+    is_untold = n_without > 0 and (n_without - 1 in beyond or is_apart[n_without - 1])
+    is_untold |= lowest is None and opposite is not None
+    return dataclasses.replace(
+        undecided,
+        lowest_effective=None if lowest is None else labels[lowest],
+        highest_without_effect=None if is_untold else labels[n_without],
+        statistic=frozen(found.statistics),
+        pvalue=frozen([tail.pvalue for tail in adjusted]),
+        pvalue_error=frozen([tail.error for tail in adjusted]),
+        unadjusted_pvalue=frozen(
+            [tail.pvalue for tail in _either_side([side.unadjusted for side in by_side.values()])]
+        ),
+        method=tuple(tail.method for tail in adjusted),
+        direction=direction,
+        opposite_effective=None if opposite is None else labels[opposite],
+        set_aside=doses[: found.n_set_aside],
+        is_unconfirmed=found.is_unconfirmed,
+        beyond_reach=tuple(doses[d] for d in beyond),
+        least_pvalue=frozen(least),
+        not_compared=tuple(doses[d] for d in np.flatnonzero(is_apart)),
+        turns_back=turns_back,
     )
 
 
-def _step_down(procedure: Procedure, groups: Codes, method: Method, resampling: Resampling) -> _OneSided:
-    statistic = _STATISTICS[procedure]
-    steps = [run_step(statistic, groups[: top + 1], method, resampling) for top in range(1, len(groups))]
-    tails, statistics = [step.tail for step in steps], [step.score for step in steps]
-    if isinstance(statistic, EachAgainstEarlier):
-        statistics = zscores(statistic, groups).tolist()
-    elif (downturn := max(rise_and_fall(groups, resampling)).pvalue) <= _DOWNTURN_WARNING_LEVEL:
-        warn(
-            f"The response turns back at the high doses (p = {downturn:.2g} for a downturn), but "
-            f'{_NAMES[procedure]} assumes that it does not, and may miss an effect. Use `procedure="chen"`.'
+class _OneSided(NamedTuple):
+    """The lists have an entry for each dose. A dose is numbered as a group, so the lowest is 1."""
+
+    statistics: list[float]
+    unadjusted: list[Tail]
+    adjusted: list[Tail]
+    dose: int | None
+    n_set_aside: int = 0
+    is_unconfirmed: bool = False
+
+    @property
+    def clear_dose(self) -> int | None:
+        return None if self.is_unconfirmed else self.dose
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For the lowest dose that raises the response, at a one-sided level."""
+
+    procedure: Procedure
+    method: Method
+    resampling: Resampling
+    level: float
+    progress: Progress
+
+    def run(self, groups: Codes) -> _OneSided:
+        published = self._step_down(groups)
+        adjusted, dose, start = published.adjusted, published.dose, 1
+        while dose is not None and dose > start:
+            lower_z, own_z = _against_control(groups, range(start, dose), [dose])
+            is_helped = self.procedure in CHECKS_POOL and lower_z < 0
+            if own_z > 0 and not (is_helped and lower_z < -OTHER_SIDE_Z):
+                alone = TwoSamples(groups[0, dose])
+                if is_helped and not at_most(alone.test("greater", self.resampling).pvalue, self.level):
+                    return published._replace(
+                        adjusted=adjusted, dose=dose, n_set_aside=start - 1, is_unconfirmed=True
+                    )
+                break
+            start = dose
+            again = self._step_down(groups[[0, *range(start, len(groups))]]).adjusted
+            adjusted = _from_the_top([*adjusted[: start - 1], *map(max, adjusted[start - 1 :], again)])
+            dose = _first_significant(adjusted, self.level)
+        if dose == published.dose:
+            return published
+        return published._replace(adjusted=adjusted, dose=dose, n_set_aside=start - 1)
+
+    def clear_dose(self, groups: Codes) -> int | None:
+        """The dose that `run` names without doubt. Most data show within one step that there is none."""
+        if max(_against_control(groups, *([g] for g in range(1, len(groups))))) < OTHER_SIDE_Z:
+            return None
+        top = run_step(STEP_STATISTICS[self.procedure], groups, self.method, self.resampling)
+        return self.run(groups).clear_dose if at_most(top.tail.pvalue, self.level) else None
+
+    def _step_down(self, groups: Codes) -> _OneSided:
+        """The procedure as it was published."""
+        steps = run_steps(
+            STEP_STATISTICS[self.procedure], groups, self.method, self.resampling, self.progress
         )
-    return _OneSided(statistics, tails, stepped_down(tails[::-1])[::-1])
+        tails, statistics = [step.tail for step in steps], [step.score for step in steps]
+        if self.procedure == "chen":
+            statistics = zscores(EachAgainstEarlier(), groups).tolist()
+        adjusted = _from_the_top(tails)
+        return _OneSided(statistics, tails, adjusted, _first_significant(adjusted, self.level))
 
 
-def _either_side(by_side: dict[Direction, _OneSided], alpha: float) -> tuple[Direction, _OneSided]:
-    """The smaller p-values times the number of sides, and the side that shows an effect first."""
+def _against_control(groups: Codes, *pools: Sequence[int]) -> list[float]:
+    """The rank-sum z of each pool of groups against the control."""
+    pooled = [np.concatenate([groups.groups[g] for g in pool]) for pool in [[0], *pools]]
+    pairs = PairsOfGroups(tuple((0, g) for g in range(1, len(pooled))), two_sided=False)
+    return list(zscores(pairs, dataclasses.replace(groups, groups=pooled)))
 
-    def joined(tails: list[list[Tail]]) -> list[Tail]:
-        return [min(of_dose).times(len(by_side)) for of_dose in zip(*tails)]
 
-    adjusted = joined([side.adjusted for side in by_side.values()])
-    dose = next((d for d, tail in enumerate(adjusted) if at_most(tail.pvalue, alpha)), -1)
-    direction = min(by_side, key=lambda side: by_side[side].adjusted[dose])
-    unadjusted = joined([side.unadjusted for side in by_side.values()])
-    return direction, _OneSided(by_side[direction].statistics, unadjusted, adjusted)
+def _from_the_top(tails: list[Tail]) -> list[Tail]:
+    return stepped_down(tails[::-1])[::-1]
+
+
+def _first_significant(adjusted: list[Tail], level: float) -> int | None:
+    return next((dose for dose, tail in enumerate(adjusted, 1) if at_most(tail.pvalue, level)), None)
+
+
+def _either_side(sides: list[list[Tail]]) -> list[Tail]:
+    """For each dose, the smaller p-value times the number of sides."""
+    return [min(of_dose).times(len(sides)) for of_dose in zip(*sides)]
+
+
+def _warn_of_downturn(procedure: Procedure, groups: Codes, resampling: Resampling) -> bool:
+    """Whether there was cause to warn."""
+    if (downturn := max(rise_and_fall(groups, resampling)).pvalue) > _DOWNTURN_WARNING_LEVEL:
+        return False
+    warn(
+        f"The response turns back at the high doses (p = {downturn:.2g} for a downturn), but "
+        f"{PROCEDURE_NAMES[procedure]} assumes that it does not, and may miss an effect. Use "
+        '`procedure="chen"`.'
+    )
+    return True

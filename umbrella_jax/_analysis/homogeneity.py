@@ -3,41 +3,43 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
+from umbrella_jax._core.arrangement import Arrangement
 from umbrella_jax._core.arrays import slack
 from umbrella_jax._core.checks import (
-    ALTERNATIVES,
     Alternative,
     BlockWeights,
     Direction,
-    Label,
     Method,
     NanPolicy,
     Seed,
-    check_choice,
     check_flag,
-    check_integer,
-    check_probability,
-    check_seed,
     warn_of_strict_count,
 )
-from umbrella_jax._core.public import public
-from umbrella_jax._data.inputs.samples import as_samples
-from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
+from umbrella_jax._data.inputs.samples import Samples
+from umbrella_jax._data.inputs.types import (
+    Blocks,
+    Censored,
+    Censoring,
+    ColumnName,
+    Data,
+    Groups,
+    Order,
+    Units,
+    UnitSummary,
+)
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference import (
     AUTO_SECONDS,
     METHODS_USED,
-    MethodUsed,
+    Codes,
     Observed,
     Schedule,
-    at_most,
     check_method,
     combine,
     directions,
@@ -45,152 +47,22 @@ from umbrella_jax._inference import (
     observe,
     refine_far_tails,
 )
-from umbrella_jax._output import (
-    Json,
-    Report,
-    groups_in_words,
-    headed_lines,
-    jsonable,
-    p_equals,
-    pvalue_in_words,
-)
-from umbrella_jax._statistics import ChenWolfe, MaxOf, Statistic
-from umbrella_jax._statistics.blocks import blocks_in_words, in_blocks, reported_moments
+from umbrella_jax._output import Json
+from umbrella_jax._statistics import ChenWolfe, LinearRank, MackWolfe, Statistic
+from umbrella_jax._statistics.blocks import in_blocks
 from umbrella_jax._statistics.custom import PaddedFunction, as_statistic
-from umbrella_jax._statistics.downturn import Downturn
 from umbrella_jax._statistics.either_direction import for_alternative
-from umbrella_jax._statistics.names import name_in_words, short_name
-from umbrella_jax._statistics.normal import NormalStatistic
-from umbrella_jax._statistics.scores import ScoreStatistic
-from umbrella_jax._statistics.wording import alternative_in_words
+from umbrella_jax._statistics.names import name_in_words
 
+from .finding import OTHER_SIDE
+from .homogeneity_result import HomogeneityResult
+from .question import Question
+from .reach import perfect_turn_pvalue
 
-@public
-@dataclass(frozen=True, repr=False)
-class HomogeneityResult(Report):
-    """What `homogeneity_test` found. A field that does not apply to the test is None.
-
-    Attributes:
-        test: The statistic that was asked for.
-        alternative: As asked for.
-        labels, sizes: The groups in the order used, and how many values each had.
-        n_missing: Values that `nan_policy` dropped.
-        method: "exact", "permutation", "bootstrap" or "asymptotic": the one that ran.
-        statistic: For "less", that of the negated data. For `MaxOf`, the members' smallest p-value.
-        pvalue, pvalue_error: The latter is the Monte Carlo or numerical standard error.
-        n_resamples: Behind a Monte Carlo p-value.
-        zscore, df: The standardised statistic, or the degrees of freedom of a chi-square.
-        null_mean, null_variance: What the z-score of a known peak was standardised by.
-        peak: Its label, known or estimated; the first of `tied_peaks`, which lists all that tie for it.
-        direction: "greater" or "less": the side that the statistic and the peak describe. A two-sided test
-            with an estimated peak reports a trend as "greater", with the peak at its high end.
-        leader: The member of a `MaxOf` with the smallest p-value.
-        strict: Whether equal outcomes were left out of the tail, so that `pvalue` is not valid.
-        n_blocks, block_weights: How many blocks there were, and how they were weighted.
-        by_splitting: Whether `far_tail` estimated the p-value, beyond what the resamples could reach.
-    """
-
-    test: Statistic
-    alternative: Alternative
-    labels: tuple[Label, ...]
-    sizes: tuple[int, ...]
-    n_missing: int
-    method: MethodUsed
-    statistic: float = math.nan
-    pvalue: float = math.nan
-    pvalue_error: float = math.nan
-    n_resamples: int | None = None
-    zscore: float | None = None
-    df: int | None = None
-    null_mean: float | None = None
-    null_variance: float | None = None
-    peak: Label | None = None
-    tied_peaks: tuple[Label, ...] = ()
-    direction: Direction | None = None
-    leader: Statistic | None = None
-    strict: bool = False
-    n_blocks: int | None = None
-    block_weights: BlockWeights | None = None
-    by_splitting: bool = False
-
-    def to_dict(self) -> dict[str, Json]:
-        """The fields as plain values, ready for JSON."""
-        return jsonable(vars(self))
-
-    def sentence(self, endpoint: str = "the response", alpha: float = 0.05) -> str:
-        """The finding as a sentence for a paper, about the named endpoint and at the level `alpha`."""
-        if math.isnan(self.pvalue):
-            return "No test was made, since values are missing."
-        is_shown = at_most(self.pvalue, check_probability("alpha", alpha))
-        claim = f"{endpoint} differed among the groups"
-        if isinstance(self.test, Downturn):
-            claim = f"{endpoint} {'fell and then rose' if self.direction == 'less' else 'rose and then fell'}"
-        sides = "two-sided" if self.alternative == "two-sided" else "one-sided"
-        details = [
-            name_in_words(self.test),
-            *([sides] if self.test.directional else []),
-            f"statistic {self.statistic:.4g}",
-            f"N = {sum(self.sizes):,}"
-            + (f" in {self.n_blocks:,} blocks" if (self.n_blocks or 1) > 1 else ""),
-            f"{self.method} {p_equals(self.pvalue, self.pvalue_error, self.method)}",
-            *(["not valid, as it was counted with strict >"] if self.strict else []),
-        ]
-        sentence = (
-            f"There was {'' if is_shown else 'no '}significant evidence that {claim} ({', '.join(details)})"
-        )
-        if not is_shown and self.test.directional and self.alternative != "two-sided":
-            sought = alternative_in_words(self.test, self.alternative, self.labels)
-            return f"{sentence}; the test looked only for evidence that {sought}."
-        if not (is_shown and self._has_estimated_peak):
-            return f"{sentence}."
-        if trend := self._trend:
-            return f"{sentence}; the best fit was a {trend} trend."
-        return f"{sentence}; the {self._extreme} was estimated at {' or '.join(map(str, self.tied_peaks))}."
-
-    @property
-    def _has_estimated_peak(self) -> bool:
-        return bool(self.tied_peaks) and (self.leader or self.test).estimates_peak
-
-    @property
-    def _extreme(self) -> str:
-        return "trough" if self.direction == "less" else "peak"
-
-    @property
-    def _trend(self) -> str | None:
-        """Whether an estimated peak at an end makes the response "rising" or "falling"."""
-        if self.tied_peaks not in ((self.labels[0],), (self.labels[-1],)):
-            return None
-        is_last = self.tied_peaks == (self.labels[-1],)
-        return "rising" if is_last == (self.direction != "less") else "falling"
-
-    def _report(self) -> str:
-        details = []
-        if self.zscore is not None and self.zscore != self.statistic:
-            details.append(f"z = {self.zscore:.4g}")
-        if self.df is not None:
-            details.append(f"{self.df} df")
-        if self.leader:
-            details.append(f"the smallest p-value, from {short_name(self.leader)}")
-        method = f"{self.method}, {self.n_resamples:,} resamples" if self.n_resamples else self.method
-        if self.by_splitting:
-            method = f"{self.method}, by multilevel splitting"
-        if self.strict:
-            method += "; counted with strict >, so not a valid p-value"
-        lines = {
-            "alternative": alternative_in_words(self.test, self.alternative, self.labels),
-            "groups": groups_in_words(self.labels, self.sizes),
-            "blocks": blocks_in_words(self.n_blocks, self.block_weights),
-            "missing": self.n_missing,
-            "statistic": f"{self.statistic:.7g}" + (f" ({', '.join(details)})" if details else ""),
-            "p-value": f"{pvalue_in_words(self.pvalue, self.pvalue_error, self.method)} ({method})",
-        }
-        if self.alternative == "two-sided" and self.direction and self.test.directional:
-            lines["direction"] = self.direction
-        if self._has_estimated_peak:
-            lines[self._extreme] = " or ".join(map(str, self.tied_peaks)) + " (estimated)"
-            if trend := self._trend:
-                lines["note"] = f"a {self._extreme} at an end is a {trend} trend, with no turn"
-        return headed_lines(name_in_words(self.test), lines)
+# The data are said to point the other way if that side's p-value would be below about this.
+_OTHER_WAY_LEVEL = 0.05
+# With more values, the least p-value of a downturn is too small to matter.
+_MOST_VALUES_FOR_LEAST_TURN = 60
 
 
 class _StrictlyExceeded(Observed):
@@ -216,14 +88,23 @@ def homogeneity_test(
     blocks: Blocks | None = None,
     block_weights: BlockWeights = "van-elteren",
     far_tail: bool = False,
+    units: Units | None = None,
+    unit_summary: UnitSummary = "rank",
+    censored: Censored | None = None,
+    censoring: Censoring = "right",
 ) -> HomogeneityResult:
-    """Test that all groups have one distribution.
+    """Test whether ordered groups differ, by default as a response that rises to a peak and then falls.
+
+    This is the first test of a dose-response study. Its null hypothesis is that all groups have one
+    distribution. A small p-value shows that they differ, and not that the response turns down: a steady
+    rise is an umbrella too, with its peak at the end. `locate_peak` tests for the turn.
 
     Args:
         data: A mapping or sequence of groups; values, with `groups`; or a data frame, with a column
             per group or with `groups` and `values` naming two of its columns.
-        statistic: By default `ChenWolfe()`, for an umbrella whose peak is unknown. A bare function stands for
-            `CustomStatistic(function)`.
+        statistic: By default `ChenWolfe()`, for an umbrella whose peak is unknown, or with `censored`,
+            `LinearRank("gehan")`. A bare function stands for `CustomStatistic(function)`. A statistic's
+            `peak` is the label of a group, and not its position. Groups in a plain list are labelled from 0.
         groups: Each value's label, or the name of the frame's column that holds them.
         values: The name of the frame's column of values.
         order: The labels from first to last. By default the order of the mapping or of an ordered
@@ -244,39 +125,84 @@ def homogeneity_test(
             "equal" adds them as they are. They differ only if the blocks' sizes do.
         far_tail: If few or none of the permutations reach the data, go on to estimate how small the p-value
             is, however small, with its error. That takes a few seconds.
+        units: Each value's tank, litter or animal, if that is what received the dose, or the name of their
+            column. Each unit becomes one value. A label may recur in other groups, as "tank A" does.
+        unit_summary: That value: the unit's mean "rank" among all values, its "mean", or its "median", which
+            has almost no power on data of 0 and 1.
+        censored: True for each value that is only a bound, or the name of such a column.
+        censoring: "right" if the true value lies above the bound, as for an animal still alive, or "left"
+            if it lies below, as for a detection limit. Either way "greater" means higher values.
+
+    Returns:
+        A `HomogeneityResult`, with `pvalue`, `statistic`, the label of the `peak`, the `summary` of what was
+        tested, `cautions`, and `sentence()` for a paper. It prints as a report.
 
     >>> result = homogeneity_test({"low": [1, 3, 2], "mid": [7, 9, 8], "high": [4, 6, 5]})
     >>> result.peak, round(result.pvalue, 4)
     ('mid', 0.0333)
+
+    Two fish in each of three tanks a dose are nine values, and not eighteen:
+
+    >>> length = {0: [20, 21, 19, 20, 22, 21], 1: [25, 26, 24, 27, 25, 28], 10: [22, 23, 21, 24, 23, 23]}
+    >>> homogeneity_test(length, units=list("AABBCC")).sizes
+    (3, 3, 3)
+
+    See Also:
+        locate_peak: Tests for a downturn, and says where the peak may be.
+        effective_dose: Finds the lowest dose with an effect.
+        pairwise: Says which groups differ, and by how much.
+        screen: Tests thousands of endpoints at once.
+
+    References:
+        Chen and Wolfe (1990), Biometrical Journal 32, 47-57. Mack and Wolfe (1981), Journal of the American
+        Statistical Association 76, 175-181.
     """
-    test = ChenWolfe() if statistic is None else as_statistic(statistic)
-    check_choice("alternative", alternative, ALTERNATIVES)
-    n_resamples, seed = check_integer("n_resamples", n_resamples), check_seed(seed)
-    if (strict := check_flag("strict", strict)) and isinstance(test, MaxOf):
+    test = (
+        as_statistic(statistic)
+        if statistic is not None
+        else ChenWolfe()
+        if censored is None
+        else LinearRank("gehan")
+    )
+    if (strict := check_flag("strict", strict)) and test.is_combination:
         raise ValueError("`strict=True` does not apply to `MaxOf`. Pass one of its members.")
-    if strict and isinstance(test, Downturn):
+    if strict and not test.tests_equal_groups:
         raise ValueError("`strict=True` does not apply to `Downturn`. Leave it out.")
     if check_flag("far_tail", far_tail) and method in ("bootstrap", "asymptotic"):
         raise ValueError(f'`far_tail=True` needs permutations, and not `method="{method}"`. Leave one out.')
-    samples = as_samples(
+    question = Question.of(
         data,
-        blocks=blocks,
         groups=groups,
         values=values,
         order=order,
+        blocks=blocks,
+        block_weights=block_weights,
+        units=units,
+        unit_summary=unit_summary,
+        censored=censored,
+        censoring=censoring,
+        alternative=alternative,
+        n_resamples=n_resamples,
+        seed=seed,
         nan_policy=nan_policy,
         order_matters=test.directional,
     )
-    resolved, sizes = for_alternative(test.resolved(samples.labels), alternative), samples.sizes
-    test.check_sizes(sizes)
-    resolved = in_blocks(resolved, samples.block_sizes, block_weights)
-    check_method(method, resolved, sum(sizes))
-    undecided = HomogeneityResult(
-        test, alternative, samples.labels, sizes, samples.n_missing, method, strict=strict
-    )
-    if samples.n_blocks:
-        undecided = dataclasses.replace(undecided, n_blocks=samples.n_blocks, block_weights=block_weights)
-    if samples.n_missing and nan_policy == "propagate":
+    return run_test(question, test, method, strict=strict, far_tail=far_tail)
+
+
+def run_test(
+    question: Question, test: Statistic, method: Method, *, strict: bool = False, far_tail: bool = False
+) -> HomogeneityResult:
+    """`homogeneity_test`, once its arguments are checked."""
+    computed, samples = _with_bounds_resolved(test, question)
+    labels, alternative, (n_resamples, seed) = question.labels, question.alternative, question.resampling
+    members = computed.resolved(labels).members
+    resolved = for_alternative(computed.resolved(labels), alternative)
+    test.check_sizes(samples.sizes)
+    resolved = in_blocks(resolved, samples.block_sizes, question.block_weights)
+    check_method(method, resolved, len(samples.values))
+    undecided = HomogeneityResult(test, alternative, method=method, strict=strict, **question.shared_fields())
+    if question.is_undecided:
         return undecided
 
     arrangement, sides = samples.arrangement(), directions(resolved, alternative)
@@ -295,26 +221,88 @@ def homogeneity_test(
     direction: Direction = "less" if combined.is_valley[0] else "greater"
     peaks = tuple(samples.labels[g] for g in np.flatnonzero(combined.peaks))
 
-    member, particulars = test.resolved(samples.labels).members[leader], dict[str, Json]()
-    if isinstance(test, MaxOf):
+    member, particulars = members[leader], dict[str, Json]()
+    if test.is_combination:
         particulars["leader"] = test.members[leader]
-    elif isinstance(member, NormalStatistic):
+    elif member.limit in ("normal", "joint normal"):
         particulars["zscore"] = float(observed.score[0, entry])
         margins = (arrangement.negated() if direction == "less" else arrangement).margins
-        if moments := reported_moments(resolved, margins):
+        if moments := resolved.null_moments(margins):
             particulars.update(null_mean=moments[0], null_variance=moments[1])
-    elif isinstance(member, ScoreStatistic):
+    elif member.limit == "chi-square":
         particulars["df"] = int(observed.df[0, entry])
+    elif member.limit == "student":
+        particulars["df"] = float(observed.df[0, entry])
+    pvalue, least_pvalue = float(combined.pvalue[0]), 0.0 if strict else float(combined.least_pvalue[0])
+    if not test.tests_equal_groups:
+        least_pvalue = min(pvalue, len(question.sides) * _least_turn_pvalue(samples, question.block_weights))
+    if pvalue > _OTHER_WAY_LEVEL and member.directional and alternative != "two-sided":
+        particulars["points_other_way"] = _points_other_way(
+            member, question, samples, arrangement, float(observed.score[leader, entry]), pvalue
+        )
     return dataclasses.replace(
         undecided,
         method=METHODS_USED[results.method[entry]],
         statistic=float(combined.statistic[0]),
-        pvalue=float(combined.pvalue[0]),
+        pvalue=pvalue,
         pvalue_error=float(combined.error[0]),
         n_resamples=int(results.n_resamples[entry]) or None,
         peak=peaks[0] if peaks else None,
         tied_peaks=peaks,
         by_splitting=bool(is_split[entry]),
         direction=direction if member.directional else None,
+        least_pvalue=least_pvalue,
         **particulars,
+    )
+
+
+def _with_bounds_resolved(test: Statistic, question: Question) -> tuple[Statistic, Samples]:
+    """The statistic to compute, and its values: scores of censored data, or values that can be ranked."""
+    samples, remedy = question.samples, 'Use `LinearRank("gehan")` or `LinearRank("logrank")`.'
+    if getattr(test, "censored_scores", None) is not None:
+        from umbrella_jax._statistics.censoring import for_censored, scores_of_censored
+
+        scores = scores_of_censored(
+            samples.values, samples.censored, test.censored_scores, samples.censoring, samples.blocks
+        )
+        return for_censored(test), dataclasses.replace(samples, values=scores)
+    if question.has_bounds and test.uses_values:
+        raise ValueError(
+            f"The {name_in_words(test)} needs the values themselves, but some are censored. {remedy}"
+        )
+    return test, question.ranked(f"The {name_in_words(test)}", remedy)
+
+
+def _points_other_way(
+    member: Statistic,
+    question: Question,
+    samples: Samples,
+    arrangement: Arrangement,
+    score: float,
+    pvalue: float,
+) -> bool:
+    """Judged from the z-score of the opposite shape, which needs no second null distribution."""
+    (side,), n_groups = question.sides, len(samples.labels)
+
+    def score_of(statistic: Statistic, way: Direction) -> float:
+        blocked = in_blocks(statistic, samples.block_sizes, question.block_weights)
+        return float(observe(blocked, arrangement, way).score[0, 0])
+
+    if member.limit not in ("normal", "joint normal", "student") and member.tests_equal_groups:
+        if (peak := member.known_peak(n_groups)) is None and not member.estimates_peak:
+            # Its shape is not known. A p-value near 1 may also come from ties, which raise both sides'.
+            return pvalue >= 1 - _OTHER_WAY_LEVEL and score_of(member, OTHER_SIDE[side]) > score
+        member = ChenWolfe() if peak is None else MackWolfe(peak=peak)
+        score = score_of(member, side)
+    opposite = -score if member.limit == "normal" else score_of(member, OTHER_SIDE[side])
+    n_shapes = n_groups if member.estimates_peak else 2
+    return opposite > max(score, -NormalDist().inv_cdf(_OTHER_WAY_LEVEL / n_shapes))
+
+
+def _least_turn_pvalue(samples: Samples, block_weights: BlockWeights) -> float:
+    if len(samples.values) > _MOST_VALUES_FOR_LEAST_TURN:
+        return 0.0
+    cells = Codes.of(samples).cells
+    return min(
+        (perfect_turn_pvalue(cells, block_weights, g) for g in range(1, len(samples.labels) - 1)), default=1.0
     )

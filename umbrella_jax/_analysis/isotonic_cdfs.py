@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Literal
@@ -14,11 +15,21 @@ from umbrella_jax._core.checks import Direction, Label, check_choice
 from umbrella_jax._core.numbers import sortable
 from umbrella_jax._core.public import public
 from umbrella_jax._core.tally import Counts
-from umbrella_jax._data.inputs.samples import as_samples
-from umbrella_jax._data.inputs.types import ColumnName, Data, Groups, Order
-from umbrella_jax._output import Json, TableReport, frozen, jsonable, printable
+from umbrella_jax._data.inputs.types import (
+    Censored,
+    Censoring,
+    ColumnName,
+    Data,
+    Groups,
+    Order,
+    Units,
+    UnitSummary,
+)
+from umbrella_jax._output import Json, TableReport, frozen, jsonable, wrapped
 from umbrella_jax._statistics import Zhang
 from umbrella_jax._statistics.isotonic import umbrella_fit
+
+from .question import Question
 
 _POINTS_AT_ONCE = 1024
 
@@ -34,6 +45,10 @@ class IsotonicCDFs(TableReport):
         peak: The label of the group that the ordering makes largest (or, for a valley, smallest).
         labels: The groups in the order used.
         fit: "paper" or "least_squares".
+        alternative: "greater" if the ordering is an umbrella, "less" if it is a valley.
+
+    See Also:
+        isotonic_cdfs: Returns this, and has an example.
     """
 
     x: Shaped[np.ndarray, " point"]
@@ -42,6 +57,7 @@ class IsotonicCDFs(TableReport):
     peak: Label
     labels: tuple[Label, ...]
     fit: str
+    alternative: Direction = "greater"
 
     def to_dict(self) -> dict[str, Json]:
         """The fields as plain values, ready for JSON."""
@@ -57,9 +73,10 @@ class IsotonicCDFs(TableReport):
 
     def _report(self) -> str:
         groups, moved = ", ".join(map(str, self.labels)), np.abs(self.fitted - self.empirical).max()
-        return printable(
-            f"Isotonic CDFs of {groups} at {len(self.x):,} points, with the peak at {self.peak} "
-            f"(fit={self.fit!r}); the ordering moves them by at most {moved:.3g}"
+        extreme = "trough" if self.alternative == "less" else "peak"
+        return wrapped(
+            f"Isotonic CDFs of {groups} at {len(self.x):,} points, with the {extreme} at {self.peak} "
+            f"(fit={self.fit!r}); the ordering is assumed, not tested, and moves them by at most {moved:.3g}"
         )
 
 
@@ -73,19 +90,61 @@ def isotonic_cdfs(
     alternative: Direction = "greater",
     fit: Literal["paper", "least_squares"] = "paper",
     nan_policy: Literal["raise", "omit"] = "raise",
+    units: Units | None = None,
+    unit_summary: UnitSummary = "rank",
+    censored: Censored | None = None,
+    censoring: Censoring = "right",
 ) -> IsotonicCDFs:
-    """Estimate the groups' distribution functions under a stochastic umbrella ordering (Zhang 2026).
+    """Estimate the groups' distribution functions under a stochastic umbrella ordering.
+
+    Use it to draw or compare whole distributions once you accept that they rise to a peak and fall. The
+    ordering is imposed, and not tested.
 
     Args:
         data, groups, values, order: As in `homogeneity_test`.
+        units, unit_summary: As there. The distributions are then those of the units' means, or medians.
+        censored, censoring: Censored values are refused, since the estimates need every value.
         peak: The label of the largest group, or None to estimate it as `Zhang()` does.
         alternative: "greater" for an umbrella, "less" for a valley.
         fit: "paper" follows the paper's Steps 1-3. "least_squares" is the closest ordered fit.
         nan_policy: "raise" or "omit".
+
+    Returns:
+        An `IsotonicCDFs`, with each group's `empirical` and `fitted` function at the points `x`.
+
+    >>> cdfs = isotonic_cdfs({"low": [1, 4], "mid": [3, 5], "high": [2, 6]}, peak="mid")
+    >>> cdfs.empirical[1:, 4].tolist(), cdfs.fitted[1:, 4].tolist()
+    ([1.0, 0.5], [0.75, 0.75])
+
+    See Also:
+        Zhang: The test that rests on these estimates.
+
+    References:
+        Zhang (2026). A non-parametric test of homogeneity for umbrella ordering alternative based on an
+        isotonic estimators.
     """
     check_choice("alternative", alternative, ("greater", "less"))
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    samples = as_samples(data, groups=groups, values=values, order=order, nan_policy=nan_policy)
+    question = Question.of(
+        data,
+        groups=groups,
+        values=values,
+        order=order,
+        units=units,
+        unit_summary=unit_summary,
+        censored=censored,
+        censoring=censoring,
+        alternative=alternative,
+        nan_policy=nan_policy,
+    )
+    if question.has_bounds:
+        raise ValueError(
+            "`isotonic_cdfs` needs every value, but some are censored: a bound does not say where a "
+            "distribution function steps. `homogeneity_test` and `pairwise` take such data."
+        )
+    samples = question.samples
+    if samples.unit_summary == "rank":
+        samples = dataclasses.replace(samples, values=samples.measured)
     statistic, is_valley = Zhang(peak, fit).resolved(samples.labels), alternative == "less"
     index = statistic.peak
     if index is None:
@@ -112,4 +171,5 @@ def isotonic_cdfs(
         peak=samples.labels[index],
         labels=samples.labels,
         fit=fit,
+        alternative=alternative,
     )

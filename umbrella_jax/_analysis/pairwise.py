@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 import scipy
 from jaxtyping import Float
 
-from umbrella_jax._analysis.shifts import Blocked, shift_with_bounds
 from umbrella_jax._core.checks import (
-    ALTERNATIVES,
-    BLOCK_WEIGHTS,
     METHODS,
     Alternative,
     BlockWeights,
@@ -24,20 +21,26 @@ from umbrella_jax._core.checks import (
     NanPolicy,
     Seed,
     check_choice,
-    check_integer,
     check_probability,
-    check_seed,
     label_index,
 )
-from umbrella_jax._core.public import public
-from umbrella_jax._data.inputs.samples import Samples, as_samples
-from umbrella_jax._data.inputs.types import Blocks, ColumnName, Data, Groups, Order
+from umbrella_jax._data.inputs.types import (
+    Blocks,
+    Censored,
+    Censoring,
+    ColumnName,
+    Data,
+    Groups,
+    Order,
+    Units,
+    UnitSummary,
+)
+from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference import (
     SMALLEST_PVALUE,
     Codes,
     Pair,
     PooledScores,
-    Resampling,
     Tail,
     TwoSamples,
     at_most,
@@ -45,230 +48,22 @@ from umbrella_jax._inference import (
     holm,
     max_t,
     range_critical_value,
-    split_by_group,
+    run_step,
     zscores,
 )
-from umbrella_jax._inference.comparisons.reach import pairs_beyond_reach
-from umbrella_jax._output import (
-    Json,
-    TableReport,
-    as_further_sentence,
-    frozen,
-    groups_in_words,
-    headed_lines,
-    jsonable,
-    letter_display,
-    p_equals,
-    percent,
-    printable,
-    pvalue_in_words,
-    text_table,
-    within_blocks,
-)
-from umbrella_jax._statistics import LocationScale
-from umbrella_jax._statistics.blocks import blocks_in_words
+from umbrella_jax._output import frozen
+from umbrella_jax._statistics import LinearRank, LocationScale
 from umbrella_jax._statistics.largest_z import PairsOfGroups
-from umbrella_jax._statistics.scores import ScoreFunction
 
-PairTest: TypeAlias = Literal["rank-sum", "dunn"]
-Adjustment: TypeAlias = Literal["holm", "max-t"]
-Scores: TypeAlias = Literal["lepage", "normal", "mood"] | tuple[ScoreFunction, ScoreFunction]
+from .finding import OTHER_SIDE
+from .homogeneity import run_test
+from .pair_estimates import PairEstimates, counted, estimate_pairs, spread_ratios
+from .pairwise_result import CENSORED_SCORES, PairAdjustment, PairScores, PairTest, PairwiseResult
+from .question import Question
+from .reach import least_pair_pvalues, separated
 
 # Each step of max-T finds a null distribution, so it takes as long as that many tests.
 _MOST_MAX_T_PAIRS = 300
-_MOST_ROWS_SHOWN, _MOST_PAIRS_NAMED = 66, 4
-_RELATIONS = {"greater": "is larger than", "less": "is smaller than", "two-sided": "differs from"}
-_ESTIMATES = ("effect", "shift", "shift_low", "shift_high")
-_SCORE_STATISTICS = ("location_statistic", "scale_statistic")
-
-
-@public
-@dataclass(frozen=True, repr=False, eq=False)
-class PairwiseResult(TableReport):
-    """What `pairwise` found. Arrays have an entry per pair, with X from `first` and Y from `second`.
-
-    With blocks, X and Y come from the same block. Two groups that share none have NaN estimates and p = 1.
-
-    Attributes:
-        first, second: The labels of each pair. The control is always first.
-        effect: The estimate of P(X < Y) + P(X = Y) / 2.
-        shift: The Hodges-Lehmann estimate: the median of all Y - X.
-        shift_low, shift_high: Closed intervals that cover all true shifts at once. A bound is infinite
-            where the test is one-sided, or the groups are too small to reach the level.
-        pvalue: Adjusted for the family, as `adjust` says.
-        pvalue_error: Its Monte Carlo standard error, which is 0 unless it rests on resamples.
-        unadjusted_pvalue: Of the pair alone.
-        method: How that was found: "exact", "saddlepoint", "permutation", "bound" or "asymptotic".
-            With max-T, how `pvalue` was found.
-        location_statistic, scale_statistic: With `scores`, Rublik's D (eq. 2.23), second minus first.
-        critical_value: With `scores` and no control, what his eq. 2.24 compares each |D| with. Unlike
-            `pvalue`, that rule holds its level only in large samples in which all groups are equal.
-        control, alternative, confidence_level, scores, test, adjust: As asked for.
-        zscore: With max-T or Dunn's test, the standardised statistic, positive if `second` is larger.
-        labels, sizes: The groups in the order used, and how many values each had.
-        n_missing: Values that `nan_policy` dropped.
-        n_blocks, block_weights: How many blocks there were and how they were weighted, or None without any.
-    """
-
-    first: tuple[Label, ...]
-    second: tuple[Label, ...]
-    effect: Float[np.ndarray, " pair"]
-    shift: Float[np.ndarray, " pair"]
-    shift_low: Float[np.ndarray, " pair"]
-    shift_high: Float[np.ndarray, " pair"]
-    pvalue: Float[np.ndarray, " pair"]
-    pvalue_error: Float[np.ndarray, " pair"]
-    unadjusted_pvalue: Float[np.ndarray, " pair"]
-    method: tuple[str, ...]
-    location_statistic: Float[np.ndarray, " pair"] | None
-    scale_statistic: Float[np.ndarray, " pair"] | None
-    critical_value: float | None
-    control: Label | None
-    alternative: Alternative
-    confidence_level: float
-    scores: Scores | None
-    labels: tuple[Label, ...]
-    sizes: tuple[int, ...]
-    n_missing: int
-    test: PairTest = "rank-sum"
-    adjust: Adjustment = "holm"
-    zscore: Float[np.ndarray, " pair"] | None = None
-    n_blocks: int | None = None
-    block_weights: BlockWeights | None = None
-
-    @property
-    def letters(self) -> dict[Label, str] | None:
-        """Letters for each group. Two groups share one unless their `pvalue` is at most 1 - the level.
-
-        None unless all pairs were compared, two-sided.
-        """
-        if self.control is not None or self.alternative != "two-sided" or np.isnan(self.pvalue).any():
-            return None
-        differs = np.zeros((len(self.labels),) * 2, dtype=bool)
-        differs[np.triu_indices(len(self.labels), 1)] = self._is_significant
-        return dict(zip(self.labels, letter_display(differs | differs.T)))
-
-    @property
-    def beyond_reach(self) -> tuple[tuple[Label, Label], ...]:
-        """The pairs whose groups are too small for any difference to be significant."""
-        pairs, size_of = list(zip(self.first, self.second)), dict(zip(self.labels, self.sizes))
-        is_beyond = pairs_beyond_reach(
-            [(size_of[first], size_of[second]) for first, second in pairs],
-            1 - self.confidence_level,
-            is_two_sided=self.alternative == "two-sided",
-            by_holm=self.adjust == "holm",
-        )
-        # A limit knows no least p-value, and resamples may miss it by chance.
-        is_beyond &= ~self._is_significant & ("asymptotic" not in self.method)
-        return tuple(itertools.compress(pairs, is_beyond))
-
-    @property
-    def _is_significant(self) -> np.ndarray:
-        return np.asarray(at_most(self.pvalue, 1 - self.confidence_level))
-
-    def to_dict(self) -> dict[str, Json]:
-        """The fields as plain values, ready for JSON."""
-        return jsonable(vars(self) | {"scores": self._scores_name(), "letters": self.letters})
-
-    def sentence(self, endpoint: str = "the response") -> str:
-        """The finding as a sentence for a paper, about the named endpoint."""
-        if np.isnan(self.pvalue).any():
-            return "No test was made, since values are missing."
-        sides = "two-sided" if self.alternative == "two-sided" else "one-sided"
-        how = f"{self._test_in_words()}, {sides}, familywise level {1 - self.confidence_level:.10g}"
-        found = [
-            f"{self.first[i]} and {self.second[i]} (shift {self.shift[i]:.4g}, "
-            f"{p_equals(self.pvalue[i], self.pvalue_error[i], self.method[i])})"
-            for i in np.flatnonzero(self._is_significant)
-        ]
-        caution = as_further_sentence(self._caution())
-        if not found:
-            return f"No comparison showed a significant difference in {endpoint} ({how}).{caution}"
-        return (
-            f"Significant differences in {endpoint} ({how}) were found between {'; '.join(found)}.{caution}"
-        )
-
-    def _caution(self) -> str:
-        if not (pairs := self.beyond_reach):
-            return ""
-        if len(pairs) == len(self.first):
-            return "with so few values, no comparison could be significant"
-        named = " or ".join(f"{first} with {second}" for first, second in pairs[:_MOST_PAIRS_NAMED])
-        others = f", nor {n:,} more" if (n := len(pairs) - _MOST_PAIRS_NAMED) > 0 else ""
-        return f"with so few values, no comparison of {named} could be significant{others}"
-
-    def _test_in_words(self) -> str:
-        rank_sums = f"Wilcoxon rank sums{within_blocks(self.n_blocks)}"
-        if self.adjust == "max-t":
-            return f"{rank_sums}, adjusted by Steel's step-down max-T"
-        if self.scores:
-            return f"Rublik's location and scale scores ({self._scores_name()}), Holm-adjusted"
-        return "Dunn's test, Holm-adjusted" if self.test == "dunn" else f"{rank_sums}, Holm-adjusted"
-
-    def _scores_name(self) -> str | None:
-        if isinstance(self.scores, tuple):
-            return " and ".join(getattr(function, "__name__", repr(function)) for function in self.scores)
-        return self.scores
-
-    def _columns(self) -> dict[str, Sequence[object] | np.ndarray]:
-        statistics = _SCORE_STATISTICS if self.scores else ()
-        tests = (
-            "pvalue",
-            "pvalue_error",
-            "unadjusted_pvalue",
-            "method",
-            *(() if self.zscore is None else ("zscore",)),
-        )
-        return {name: getattr(self, name) for name in ("first", "second", *_ESTIMATES, *statistics, *tests)}
-
-    def _report(self) -> str:
-        family = "all pairs" if self.control is None else "each group with the control"
-        lines = {
-            "alternative": f"the second group {_RELATIONS[self.alternative]} the first",
-            "groups": groups_in_words(self.labels, self.sizes),
-            "blocks": blocks_in_words(self.n_blocks, self.block_weights),
-            "missing": self.n_missing,
-            "p-values": f"{self._test_in_words()} ({', '.join(sorted(set(self.method)))})",
-            "intervals": f"{percent(self.confidence_level)} for all shifts together",
-        }
-        if (np.isneginf(self.shift_low) & np.isposinf(self.shift_high)).any():
-            lines["note"] = (
-                "an interval is unbounded where the groups have too few comparable values for that level"
-            )
-        lines["caution"] = self._caution()
-        if self.test == "dunn":
-            lines["caution"] = "Dunn's test ranks all groups together, so a third group can sway a pair"
-        columns: dict[str, Sequence[object]] = {
-            "first": self.first,
-            "second": self.second,
-            "effect": [f"{effect:.3f}" for effect in self.effect],
-            "shift": [f"{shift:.4g}" for shift in self.shift],
-            "interval": [f"[{low:.4g}, {high:.4g}]" for low, high in zip(self.shift_low, self.shift_high)],
-        }
-        for name in _SCORE_STATISTICS if self.scores else ():
-            columns[f"D {name.removesuffix('_statistic')}"] = [f"{d:.3f}" for d in getattr(self, name)]
-        columns["p-value"] = list(map(pvalue_in_words, self.pvalue, self.pvalue_error, self.method))
-        rows, shown = list(zip(*columns.values())), np.argsort(self.pvalue, kind="stable")[:_MOST_ROWS_SHOWN]
-        parts = [
-            headed_lines(f"Comparisons of {family}", lines),
-            "",
-            text_table(list(columns), [rows[i] for i in sorted(shown)], n_left=2),
-        ]
-        if len(rows) > len(shown):
-            parts.append(f"... and {len(rows) - len(shown):,} more pairs, none with a smaller p-value")
-        parts += [
-            "",
-            "The effect is the chance that a value of the second group exceeds one of the first, with ties",
-            "counting half. The shift is the median of their differences, and the interval is for the shift.",
-        ]
-        if within_blocks(self.n_blocks):
-            parts.append("Both use only the pairs of values that lie in the same block.")
-        if self.scores:
-            parts.append("Each D is the standardised difference of the two groups' mean scores.")
-        if len(rows) == len(shown) and (letters := self.letters):
-            display = ", ".join(f"{label} ({own})" for label, own in letters.items())
-            parts.append(printable(f"Groups that share a letter are not shown to differ: {display}."))
-        return "\n".join(parts)
 
 
 def pairwise(
@@ -282,33 +77,38 @@ def pairwise(
     control: Label | None = None,
     alternative: Alternative = "two-sided",
     confidence_level: float = 0.95,
-    scores: Scores | None = None,
+    scores: PairScores | None = None,
     test: PairTest = "rank-sum",
-    adjust: Adjustment = "holm",
+    adjust: PairAdjustment = "holm",
     method: Method = "auto",
     n_resamples: int = 9999,
     seed: Seed = 0,
     nan_policy: NanPolicy = "raise",
+    units: Units | None = None,
+    unit_summary: UnitSummary = "rank",
+    censored: Censored | None = None,
+    censoring: Censoring = "right",
 ) -> PairwiseResult:
     """Compare all pairs of groups, or each with a control, holding the familywise error rate.
 
-    Each pair gets a permutation test that relabels those two groups alone, given their own ties. It is
-    valid whenever the two have one distribution, whatever the others have, and Holm's adjustment asks
-    for nothing more. The intervals share the level by Bonferroni's inequality and assume that a pair
-    differs by a shift. They use the null without ties, which is safe because they are closed: a true
-    shift falls outside only if it would under every way of breaking the ties.
+    Use it to say which groups differ, and by how much. Each pair gets a permutation test that relabels
+    those two groups alone, so it is valid whatever the other groups do. The intervals share the level by
+    Bonferroni's inequality, and assume that a pair differs by a shift. Data with only two values get
+    differences of proportions.
 
     With blocks, a pair is ranked and relabelled within each block (van Elteren's test), and its shift
     comes from the differences within blocks, under the same weights.
 
     Args:
-        data, groups, values, order, blocks, block_weights: As in `homogeneity_test`.
+        data, groups, values, order, blocks, block_weights, units, unit_summary: As in `homogeneity_test`.
+        censored, censoring: As there. Each pair then gets Gehan's scores, from its own values.
         control: The label of the group to compare the others with. By default all pairs are compared.
         alternative: "greater" if the later group, or the one that is not the control, is to be shown
             larger; "less"; or "two-sided", which doubles the smaller p-value, or with max-T takes |z|.
         confidence_level: The least chance that all intervals cover their shifts.
         scores: By default the test is Wilcoxon's. "lepage", "normal", "mood" or two functions, as in
             `LocationScale`, give Rublik's (2007) two-sided comparisons of location and scale.
+            "gehan" and "logrank" are for censored data.
         test: "dunn" compares mean ranks among all groups, with the normal limit, as other packages do. A
             third group can then change a pair's result, and the level is not guaranteed.
         adjust: "max-t" refers the largest z to the joint null of the pairs that remain, step by step.
@@ -317,67 +117,95 @@ def pairwise(
         n_resamples, seed: For max-T, and for pairs too large to count and too uneven for a saddlepoint.
         nan_policy: "raise", "omit", or "propagate" for NaN results.
 
+    Returns:
+        A `PairwiseResult`, with an estimate, an interval and an adjusted `pvalue` for each pair, `letters`,
+        `cautions` and `sentence()`.
+
     >>> result = pairwise({"none": [1, 3, 2, 4, 5], "low": [9, 12, 10, 11, 8], "high": [2, 6, 3, 7, 4]})
     >>> result.shift.tolist(), result.pvalue.round(4).tolist()
     ([7.0, 1.0, -6.0], [0.0238, 0.3571, 0.0238])
+
+    See Also:
+        effective_dose: Uses the order of the doses to find the lowest with an effect.
+
+    References:
+        Holm (1979), Scandinavian Journal of Statistics 6, 65-70. Steel (1959), Biometrics 15, 560-572.
+        Hodges and Lehmann (1963), Annals of Mathematical Statistics 34, 598-611.
     """
-    check_choice("alternative", alternative, ALTERNATIVES)
-    check_choice("block_weights", block_weights, BLOCK_WEIGHTS)
     confidence_level = check_probability("confidence_level", confidence_level)
-    resampling = Resampling(check_integer("n_resamples", n_resamples), check_seed(seed))
-    statistic = None if scores is None else LocationScale(scores)
-    if statistic and alternative != "two-sided":
+    rublik = None if scores is None or scores in CENSORED_SCORES else LocationScale(scores)
+    if rublik and alternative != "two-sided":
         raise ValueError(
             f"`alternative={alternative!r}` does not go with `scores`, whose comparisons have no direction. "
             "Leave out one of the two."
         )
-    _check_procedure(test, adjust, method, has_scores=statistic is not None)
+    _check_procedure(test, adjust, method, has_scores=scores is not None)
     if blocks is not None:
-        _check_for_blocks(test, has_scores=statistic is not None)
-    order_matters = control is None and alternative != "two-sided"
-    samples = as_samples(
+        _check_for_blocks(test, has_scores=rublik is not None)
+    question = Question.of(
         data,
         groups=groups,
         values=values,
         order=order,
         blocks=blocks,
+        block_weights=block_weights,
+        units=units,
+        unit_summary=unit_summary,
+        censored=censored,
+        censoring=censoring,
+        alternative=alternative,
+        n_resamples=n_resamples,
+        seed=seed,
         nan_policy=nan_policy,
-        order_matters=order_matters,
+        order_matters=control is None and alternative != "two-sided",
     )
-    labels = samples.labels
-    pairs, z = _pairs(labels, control), None
+    labels, alpha = question.labels, 1 - confidence_level
+    pairs = _pairs(labels, control)
     if adjust == "max-t" and len(pairs) > _MOST_MAX_T_PAIRS:
         raise ValueError(
             f'There are {len(pairs):,} pairs; the limit for `adjust="max-t"` is {_MOST_MAX_T_PAIRS}. '
             'Name a `control`, or use `adjust="holm"`.'
         )
 
-    if samples.n_missing and nan_policy == "propagate":
-        estimates, distances = np.full((len(pairs), 4), math.nan), np.full((len(pairs), 2), math.nan)
-        tails = adjusted = [Tail(math.nan, math.nan, "none")] * len(pairs)
-    else:
-        codes = Codes.of(samples, block_weights)
-        estimates = _estimates(codes, samples, pairs, alternative, 1 - confidence_level, resampling)
-        if statistic:
-            pooled = PooledScores(statistic, codes)
-            distances = np.array([pooled.statistics(i, j) for i, j in pairs])
-            tails = [pooled.test(i, j, resampling) for i, j in pairs]
-        elif test == "dunn":
-            z = dunn_zscores(codes, pairs)
-            tails = [_normal_tail(score, alternative) for score in z.tolist()]
-        else:
-            tails = [TwoSamples(codes[pair]).test(alternative, resampling) for pair in pairs]
-        if adjust == "max-t":
-            z = zscores(PairsOfGroups(tuple(pairs), two_sided=False), codes)
-            oriented, sign = (codes.towards("less"), -1) if alternative == "less" else (codes, 1)
-            adjusted = max_t(
-                oriented, pairs, sign * z, method, resampling, two_sided=alternative == "two-sided"
-            )
-        else:
-            adjusted = holm(tails)
+    if scores is None and (test, adjust) == ("rank-sum", "holm") and not question.can_be_ranked:
+        scores = "gehan"
+    # The scores of censored values need only the blocks of the codes.
+    codes = Codes.of(question.samples, block_weights)
+    if question.has_bounds and scores not in CENSORED_SCORES:
+        codes = question.codes(
+            "This comparison",
+            "Leave out `test`, `adjust` and `scores`, to compare the pairs by Gehan's scores.",
+        )
 
-    effect, shift, low, high = map(frozen, estimates.T)
-    return PairwiseResult(
+    estimates = PairEstimates.unknown(len(pairs))
+    tests = _Tests(
+        [Tail(math.nan, math.nan, "none")] * len(pairs), distances=np.full((len(pairs), 2), math.nan)
+    )
+    adjusted = tests.tails
+    with Progress(None, " comparisons") as progress:
+        if not question.is_undecided:
+            estimates = estimate_pairs(question, codes, pairs, alpha, progress)
+            tests = _test_pairs(question, codes, pairs, rublik or scores or test, progress)
+            if adjust == "max-t":
+                tests = tests._replace(z=zscores(PairsOfGroups(tuple(pairs), two_sided=False), codes))
+                oriented, sign = (codes.towards("less"), -1) if alternative == "less" else (codes, 1)
+                assert tests.z is not None
+                adjusted = max_t(
+                    oriented,
+                    pairs,
+                    sign * tests.z,
+                    method,
+                    question.resampling,
+                    two_sided=alternative == "two-sided",
+                    progress=progress,
+                )
+            else:
+                adjusted = holm(tests.tails)
+
+    effect, shift, low, high = map(frozen, estimates.shifts.T)
+    differences = [None] * 3 if estimates.differences is None else list(map(frozen, estimates.differences.T))
+    distances = list(map(frozen, tests.distances.T)) if rublik and tests.distances is not None else [None] * 2
+    result = PairwiseResult(
         first=tuple(labels[i] for i, _ in pairs),
         second=tuple(labels[j] for _, j in pairs),
         effect=effect,
@@ -386,31 +214,119 @@ def pairwise(
         shift_high=high,
         pvalue=frozen([tail.pvalue for tail in adjusted]),
         pvalue_error=frozen([tail.error for tail in adjusted]),
-        unadjusted_pvalue=frozen([tail.pvalue for tail in tails]),
-        method=tuple(tail.method for tail in (adjusted if adjust == "max-t" else tails)),
-        location_statistic=frozen(distances[:, 0]) if statistic else None,
-        scale_statistic=frozen(distances[:, 1]) if statistic else None,
+        unadjusted_pvalue=frozen([tail.pvalue for tail in tests.tails]),
+        method=tuple(tail.method for tail in (adjusted if adjust == "max-t" else tests.tails)),
+        location_statistic=distances[0],
+        scale_statistic=distances[1],
         critical_value=range_critical_value(len(labels), confidence_level)
-        if statistic and control is None
+        if rublik and control is None
         else None,
         control=None if control is None else labels[pairs[0][0]],
         alternative=alternative,
         confidence_level=confidence_level,
-        scores=statistic.scores if statistic else None,
-        labels=labels,
-        sizes=samples.sizes,
-        n_missing=samples.n_missing,
+        scores=rublik.scores if rublik else scores,
         test=test,
         adjust=adjust,
-        zscore=None if z is None else frozen(z),
-        n_blocks=samples.n_blocks,
-        block_weights=block_weights if samples.n_blocks else None,
+        zscore=None if tests.z is None else frozen(tests.z),
+        difference=differences[0],
+        difference_low=differences[1],
+        difference_high=differences[2],
+        spread_ratio=frozen(spread_ratios(question, pairs)) if rublik else None,
+        **question.shared_fields(),
+    )
+    return result if question.is_undecided else _with_cautions(result, question, codes, pairs, method)
+
+
+class _Tests(NamedTuple):
+    """Of each pair alone."""
+
+    tails: list[Tail]
+    z: Float[np.ndarray, " pair"] | None = None
+    distances: Float[np.ndarray, "pair 2"] | None = None  # Rublik's D of location and of scale
+
+
+def _test_pairs(
+    question: Question,
+    codes: Codes,
+    pairs: Sequence[Pair],
+    kind: LocationScale | PairScores | PairTest,
+    progress: Progress,
+) -> _Tests:
+    alternative, resampling = question.alternative, question.resampling
+    if kind == "dunn":
+        z = dunn_zscores(codes, pairs)
+        return _Tests([_normal_tail(score, alternative) for score in z.tolist()], z)
+    if kind == "rank-sum":
+        return _Tests(
+            [TwoSamples(codes[pair]).test(alternative, resampling) for pair in counted(pairs, progress)]
+        )
+    if kind == "gehan" or kind == "logrank":
+        found = [
+            _test_censored(question, codes, pair, LinearRank(kind, pattern=(0, 1)))
+            for pair in counted(pairs, progress)
+        ]
+        return _Tests([tail for tail, _ in found], np.array([z for _, z in found]))
+    pooled = PooledScores(kind, codes)
+    tails = [pooled.test(i, j, resampling) for i, j in counted(pairs, progress)]
+    return _Tests(tails, distances=np.array([pooled.statistics(i, j) for i, j in pairs]))
+
+
+def _test_censored(question: Question, codes: Codes, pair: Pair, statistic: LinearRank) -> tuple[Tail, float]:
+    """The p-value, and the z-score of the second group. The scores come from the two groups alone."""
+    if not codes.cells[:, pair[0]] @ codes.cells[:, pair[1]]:
+        return Tail(1.0), math.nan
+    found = run_test(question.about(pair), statistic, "auto")
+    z = -found.statistic if found.direction == "less" else found.statistic
+    return Tail(found.pvalue, found.pvalue_error, found.method), z
+
+
+def _with_cautions(
+    result: PairwiseResult, question: Question, codes: Codes, pairs: Sequence[Pair], method: Method
+) -> PairwiseResult:
+    """Add which pairs could not have been significant, and which lie on the side that was not sought."""
+    alpha, is_two_sided = 1 - result.confidence_level, result.alternative == "two-sided"
+    named, is_significant = list(zip(result.first, result.second)), at_most(result.pvalue, alpha)
+    least = least_pair_pvalues(codes.cells, pairs, is_two_sided=is_two_sided, by_holm=result.adjust == "holm")
+    # A limit knows no least p-value, and resamples may miss it by chance.
+    has_least = "asymptotic" not in result.method
+    if (
+        result.adjust == "max-t"
+        and has_least
+        and not is_significant.any()
+        and least.min() * len(pairs) > alpha
+    ):
+        # No step's p-value is below the first's, which is least if no two groups overlap.
+        heights = np.arange(len(codes)) - len(codes) * (np.arange(len(codes)) == pairs[0][0])
+        best = separated(codes.cells, heights.tolist(), codes.block_weights)
+        first_step = run_step(PairsOfGroups(tuple(pairs), is_two_sided), best, method, question.resampling)
+        least = np.maximum(least, min(first_step.tail.pvalue, result.pvalue.min()))
+    is_beyond = ~at_most(least, alpha) & ~is_significant & ~np.isnan(result.effect) & has_least
+
+    other_way = []
+    if result.alternative != "two-sided":
+        side = OTHER_SIDE[result.alternative]
+        turned = dataclasses.replace(question, alternative=side)
+        # Small groups cannot reach a family's level, so groups that do not overlap need only their own.
+        suspects = np.flatnonzero(result.unadjusted_pvalue >= 1 - alpha).tolist()
+        kind = result.scores or result.test
+        tails = (
+            _test_pairs(turned, codes, [pairs[p] for p in suspects], kind, Progress(False, "")).tails
+            if suspects
+            else []
+        )
+        levels = np.where(np.isin(result.effect, (0, 1)), alpha, alpha / len(pairs))
+        other_way = [named[p] for p, tail in zip(suspects, tails) if at_most(tail.pvalue, levels[p])]
+    return dataclasses.replace(
+        result,
+        beyond_reach=tuple(itertools.compress(named, is_beyond)),
+        least_pvalue=frozen(least),
+        other_way=tuple(other_way),
     )
 
 
-def _check_procedure(test: PairTest, adjust: Adjustment, method: Method, *, has_scores: bool) -> None:
+def _check_procedure(test: PairTest, adjust: PairAdjustment, method: Method, *, has_scores: bool) -> None:
     check_choice("test", test, get_args(PairTest))
-    check_choice("adjust", adjust, get_args(Adjustment))
+    check_choice("adjust", adjust, get_args(PairAdjustment))
     check_choice("method", method, METHODS)
     if has_scores and test == "dunn":
         raise ValueError('`test="dunn"` does not go with `scores`. Leave out one of the two.')
@@ -447,27 +363,3 @@ def _pairs(labels: Sequence[Label], control: Label | None) -> list[Pair]:
         return list(itertools.combinations(range(len(labels)), 2))
     index = label_index("control", control, labels, "Name one of them, or pass `control=None` for all pairs.")
     return [(index, g) for g in range(len(labels)) if g != index]
-
-
-def _estimates(
-    codes: Codes,
-    samples: Samples,
-    pairs: Sequence[Pair],
-    alternative: Alternative,
-    alpha: float,
-    resampling: Resampling,
-) -> Float[np.ndarray, "pair 4"]:
-    """The effect, the shift and its bounds."""
-    values = split_by_group(samples.values, samples)
-    level = alpha / len(pairs) / (2 if alternative == "two-sided" else 1)
-    rows = []
-    for i, j in pairs:
-        pair = TwoSamples(codes[i, j])
-        blocks = Blocked(codes.block_of[codes.groups[i]], codes.block_of[codes.groups[j]], pair.weights)
-        shift, low, high = shift_with_bounds(values[i], values[j], pair.rare_count(level, resampling), blocks)
-        low, high = (
-            -math.inf if alternative == "less" else low,
-            math.inf if alternative == "greater" else high,
-        )
-        rows.append((pair.effect, shift, low, high))
-    return np.array(rows)

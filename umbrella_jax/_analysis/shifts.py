@@ -18,7 +18,7 @@ _SAMPLED = 2**14
 _MARGIN = 192
 
 
-class Blocked(NamedTuple):
+class PairBlocks(NamedTuple):
     first: Int[np.ndarray, " m"]  # the block of each value of the first sample
     second: Int[np.ndarray, " n"]
     weights: Int[np.ndarray, " block"]
@@ -35,15 +35,15 @@ class _Rows(NamedTuple):
 
 
 def shift_with_bounds(
-    first: np.ndarray, second: np.ndarray, n_outside: int, blocks: Blocked | None = None
+    first: np.ndarray, second: np.ndarray, n_outside: int, blocks: PairBlocks | None = None
 ) -> tuple[float, float, float]:
     """The median of second - first, and the `n_outside`-th differences from each end (infinite for 0).
 
     Two equal infinities differ by an unknown amount: nothing in the median, and the worst in each bound.
     """
-    blocks = blocks or Blocked(np.zeros(len(first), int), np.zeros(len(second), int), np.ones(1, int))
+    blocks = blocks or PairBlocks(np.zeros(len(first), int), np.zeros(len(second), int), np.ones(1, int))
     if len(first) > len(second):
-        swapped = Blocked(blocks.second, blocks.first, blocks.weights)
+        swapped = PairBlocks(blocks.second, blocks.first, blocks.weights)
         shift, low, high = shift_with_bounds(second, first, n_outside, swapped)
         return 0.0 - shift, 0.0 - high, 0.0 - low
     x, y = _as_floats(first, second)

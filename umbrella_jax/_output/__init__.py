@@ -12,7 +12,9 @@ from .wording import (
     p_equals,
     percent,
     pvalue_in_words,
+    rounded_percent,
     within_blocks,
+    wrapped,
 )
 
 __all__ = [
@@ -34,7 +36,9 @@ __all__ = [
     "percent",
     "printable",
     "pvalue_in_words",
+    "rounded_percent",
     "text_table",
     "within_blocks",
+    "wrapped",
     "write_csv",
 ]

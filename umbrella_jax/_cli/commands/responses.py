@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from argparse import Namespace
 from dataclasses import dataclass, replace
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from umbrella_jax._cli.file_options import read_options
 from umbrella_jax._cli.output import check_destinations, emit, note
 from umbrella_jax._core.checks import check_probability
 from umbrella_jax._output import Json, TableReport, printable
-from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics import LinearRank, Statistic
 
 from .arguments import blocking, checked_order, chosen_statistic, given, note_second_control
 
@@ -27,6 +29,9 @@ _TABLE_FIELDS = (
     "test alternative labels sizes n_missing method statistic pvalue pvalue_error n_resamples zscore df peak "
     "direction"
 )
+_SUMMARY_FIELDS = ("n_individuals", "unit_summary", "n_censored", "censoring", "proportion")
+# Each of these has a counterpart with Gehan's scores.
+_TESTS_OF_RANKS = ("chen-wolfe", "mack-wolfe", "jonckheere")
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class _Analysis:
     pairwise: PairwiseResult | None
     alpha: float
     has_sentences: bool
+    companions: dict[str, object]  # the verbs' arguments about units and censoring
 
     def further(self) -> dict[str, PeakResult | EffectiveDoseResult | PairwiseResult]:
         results = {name: getattr(self, name) for name in ("locate_peak", "effective_dose", "pairwise")}
@@ -49,14 +55,14 @@ class _Analysis:
         """The findings for a paper, as the field that they take if they were asked for."""
         if not self.has_sentences:
             return {}
-        subset = ", ".join(f"{name} = {value}" for name, value in self.file.subset.items())
+        subset = _subset(self.file)
         endpoint = (self.file.value_name or "the response") + (f" ({subset})" if subset else "")
         further = [result.sentence(endpoint) for result in self.further().values()]
         return {"sentence": printable(" ".join([self.result.sentence(endpoint, self.alpha), *further]))}
 
     def text(self, is_named: bool) -> str:
         heading = f"{_name(self.file)}\n" if is_named and _name(self.file) else ""
-        reports = map(repr, [self.result, *self.further().values()])
+        reports = map(repr, [self.result, self.result.summary, *self.further().values()])
         return heading + "\n\n".join([*reports, *self.sentences().values()])
 
     def to_dict(self, is_named: bool) -> dict[str, Json]:
@@ -76,18 +82,23 @@ class _Analysis:
         if self.pairwise and (letters := self.pairwise.letters):
             results["letters"] = list(letters.values())
         elif self.pairwise:
-            pairs = zip(self.pairwise.first, self.pairwise.second, self.pairwise.pvalue)
-            results["pairwise_pvalues"] = [f"{second} vs {first}: {p:.4g}" for first, second, p in pairs]
+            pairs, apart = zip(self.pairwise.first, self.pairwise.second), set(self.pairwise.not_compared)
+            results["pairwise_pvalues"] = [
+                f"{second} vs {first}: {'not compared' if (first, second) in apart else f'{p:.4g}'}"
+                for (first, second), p in zip(pairs, self.pairwise.pvalue)
+            ]
         results |= self.sentences()
+        summary = fields["summary"]
+        results |= {name: summary[name] for name in _SUMMARY_FIELDS if summary[name] is not None}
+        further = (caution for result in self.further().values() for caution in result.cautions)
+        results["cautions"] = [*self.result.cautions_at(self.alpha), *further]
         results = {k: "; ".join(map(str, v)) if isinstance(v, list) else v for k, v in results.items()}
         # A --by column may be called "test" or "method" too.
         taken = {"endpoint", *results}
         subset = {f"by {name}" if name in taken else name: value for name, value in self.file.subset.items()}
         return {"endpoint": self.file.value_name, **subset, **results}
 
-    def draw(self, plots: ModuleType, ax: Axes, log_dose: bool) -> None:
-        from umbrella_jax.plots._canvas import LITERAL
-
+    def draw(self, plots: ModuleType, log_dose: bool, ax: Axes) -> None:
         file = self.file
         plots.groups(
             file.values,
@@ -99,9 +110,8 @@ class _Analysis:
             groups=file.groups,
             blocks=file.blocks,
             ax=ax,
+            **self.companions,
         )
-        for label, name in ((ax.xaxis.label, file.group_name), (ax.yaxis.label, _name(file))):
-            label.set(text=printable(name)[:60] or label.get_text(), **LITERAL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +120,8 @@ class _Table(TableReport):
 
     def _columns(self) -> dict[str, list[object]]:
         rows = [analysis.row() for analysis in self.analyses]
-        return {name: [row[name] for row in rows] for name in rows[0]}
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: [row.get(name) for row in rows] for name in names}
 
 
 def test(args: Namespace) -> None:
@@ -133,12 +144,6 @@ def test(args: Namespace) -> None:
             analyses.append(_analyse(file, statistic, args))
     if statistic.directional or any(analysis.further() for analysis in analyses):
         note_second_control(analyses[0].result.labels)
-    doses = [analysis.effective_dose for analysis in analyses]
-    if args.alternative != "two-sided" and any(dose and dose.lowest_effective is None for dose in doses):
-        note(
-            f"The effective dose was sought only as a {'rise' if args.alternative == 'greater' else 'fall'}; "
-            "--alternative chooses the side."
-        )
 
     # With --by the output has one form, however many subsets there happen to be.
     are_several = len(files) > 1 or bool(args.by)
@@ -178,18 +183,29 @@ def _analyse(file: SampleFile, statistic: Statistic, args: Namespace) -> _Analys
         )
     alpha, level = _levels(args)
     shared = given(groups=file.groups, order=order, seed=args.seed, n_resamples=args.resamples)
-    shared |= blocking(file.blocks, args)
+    companions = given(units=file.units, unit_summary=args.unit_summary)
+    if file.censored is not None:
+        companions |= {"censored": file.censored, "censoring": file.censoring}
+        statistic = _for_bounds(statistic, file, order, args)
+    shared |= blocking(file.blocks, args) | companions
     sided = shared | {"alternative": args.alternative}
 
     result = uj.homogeneity_test(file.values, statistic, method=args.method, far_tail=args.far_tail, **sided)
     peak = dose = comparisons = None
     if args.locate_peak:
         peak = uj.locate_peak(file.values, confidence_level=level, **sided)
+        if (result.leader or result.test).estimates_peak:
+            # One report has one peak. The test's own estimate is the rougher, and has no confidence set.
+            result = replace(
+                result, peak=peak.peak if peak.direction == result.direction else None, tied_peaks=()
+            )
     if seeks_dose:
         procedure = given(procedure=args.procedure)
         dose = uj.effective_dose(file.values, alpha=alpha, method=args.method, **procedure, **sided)
     if args.pairwise or pairs:
         pairs |= {"method": args.method} if args.pairwise_adjust == "max-t" else {}
+        if file.censored is not None and statistic.censored_scores == "logrank":
+            pairs["scores"] = "logrank"
         comparisons = uj.pairwise(file.values, confidence_level=level, **pairs, **shared)
 
     # The reader has dropped the missing values, so the verbs saw none.
@@ -201,7 +217,27 @@ def _analyse(file: SampleFile, statistic: Statistic, args: Namespace) -> _Analys
         comparisons and replace(comparisons, n_missing=file.n_missing),
         alpha,
         args.sentence,
+        companions,
     )
+
+
+def _for_bounds(statistic: Statistic, file: SampleFile, order: tuple[str, ...], args: Namespace) -> Statistic:
+    """Gehan's test by default, and in place of a test of ranks that the bounds leave unknown."""
+    from umbrella_jax._analysis.question import bounds_lie_beyond
+
+    names = [name for name, _ in args.statistic or ()]
+    is_replaceable = len(names) == 1 and names[0] in _TESTS_OF_RANKS
+    if names and (
+        not is_replaceable or bounds_lie_beyond(np.asarray(file.values), file.censored, file.censoring)
+    ):
+        return statistic
+    if names:
+        note(
+            "Censored values cannot be ranked, so Gehan's test of the same shape is used in "
+            f"place of {names[0]}."
+        )
+    peak = statistic.resolved(order).known_peak(len(order))
+    return LinearRank("gehan", peak=None if peak is None else order[peak])
 
 
 def _levels(args: Namespace) -> tuple[float, float]:
@@ -213,18 +249,26 @@ def _levels(args: Namespace) -> tuple[float, float]:
     return alpha, 1 - alpha
 
 
+def _subset(file: SampleFile) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in file.subset.items())
+
+
 def _name(file: SampleFile) -> str:
-    parts = [file.value_name, *(f"{name} = {value}" for name, value in file.subset.items())]
-    return printable(", ".join(filter(None, parts)))
+    return printable(", ".join(filter(None, [file.value_name, _subset(file)])))
 
 
 def _draw(analyses: list[_Analysis], plots: ModuleType, ax: Axes, log_dose: bool) -> None:
-    """Several results share the figure, each in a panel of the size that one would have."""
-    from umbrella_jax.plots._canvas import split
+    from umbrella_jax.plots._command import Panel, draw_panels
 
-    n_columns = math.ceil(math.sqrt(len(analyses)))
-    inches = 3.5 * n_columns, 3.6 * math.ceil(len(analyses) / n_columns)
-    for analysis, panel in zip(
-        analyses, split(ax, len(analyses), n_columns, inches) if len(analyses) > 1 else [ax]
-    ):
-        analysis.draw(plots, panel, log_dose)
+    draw_panels(
+        ax,
+        [
+            Panel(
+                partial(own.draw, plots, log_dose),
+                own.file.group_name,
+                own.file.value_name,
+                _subset(own.file),
+            )
+            for own in analyses
+        ],
+    )
