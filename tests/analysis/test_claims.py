@@ -161,7 +161,7 @@ def test_no_peak_is_named_if_no_umbrella_fits():
 
 
 def test_a_turn_is_named_only_on_evidence_of_one():
-    plateau = stacked([0, 5.15, 5], 10)
+    plateau = stacked([0, 5.3, 5, 5.1, 5], 10)
     assert "does not show a turn" in uj.homogeneity_test(plateau, method="asymptotic").sentence()
     assert not uj.locate_peak(plateau).shows_turn and "no turn is shown" in words(uj.locate_peak(plateau))
     assert "not shown to differ" in words(uj.homogeneity_test(stacked([0, 0, 0])))

@@ -50,6 +50,7 @@ from umbrella_jax._inference import (
 from umbrella_jax._output import Json
 from umbrella_jax._statistics import ChenWolfe, LinearRank, MackWolfe, Statistic
 from umbrella_jax._statistics.blocks import in_blocks
+from umbrella_jax._statistics.censoring import for_censored, scores_of_censored
 from umbrella_jax._statistics.custom import PaddedFunction, as_statistic
 from umbrella_jax._statistics.either_direction import for_alternative
 from umbrella_jax._statistics.names import name_in_words
@@ -259,9 +260,7 @@ def run_test(
 def _with_bounds_resolved(test: Statistic, question: Question) -> tuple[Statistic, Samples]:
     """The statistic to compute, and its values: scores of censored data, or values that can be ranked."""
     samples, remedy = question.samples, 'Use `LinearRank("gehan")` or `LinearRank("logrank")`.'
-    if getattr(test, "censored_scores", None) is not None:
-        from umbrella_jax._statistics.censoring import for_censored, scores_of_censored
-
+    if test.censored_scores is not None:
         scores = scores_of_censored(
             samples.values, samples.censored, test.censored_scores, samples.censoring, samples.blocks
         )

@@ -12,6 +12,7 @@ from jaxtyping import Float
 from umbrella_jax._core.blocks import block_weight
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference import Codes, Pair, TwoSamples, split_by_group
+from umbrella_jax._statistics.censoring import scores_of_censored
 
 from .proportions import difference_with_bounds
 from .question import Question
@@ -89,8 +90,6 @@ def counted(pairs: Sequence[Pair], progress: Progress) -> Iterator[Pair]:
 
 def _gehan_effect(two_groups: Question) -> float:
     """The weighted share of pairs that the second group wins. One of unknown order counts half."""
-    from umbrella_jax._statistics.censoring import scores_of_censored
-
     samples = two_groups.samples
     blocks = np.zeros(len(samples.values), int) if samples.blocks is None else samples.blocks
     # Gehan's score of a value is the number that surely lie below it, less those surely above.

@@ -133,6 +133,7 @@ class PeakResult(Finding):
         level, members = percent(self.confidence_level), ", ".join(map(str, self.confidence_set))
         turn = _TURNS["two-sided" if self._is_significant else self.alternative]
         if self.shows_turn:
+            of = " for a peak or trough" if self.alternative == "two-sided" else ""
             turn = _TURNS[self.direction]
             place = (
                 f"the {_EXTREMES[self.direction]} was estimated at {self.peak} ({level} confidence "
