@@ -38,7 +38,7 @@ def test_the_reference_values(case):
 
 
 def findings(result):
-    return {name: value for name, value in result.to_dict().items() if name != "summary"}
+    return {name: value for name, value in result.to_dict().items() if name not in ("summary", "cautions")}
 
 
 @pytest.mark.parametrize("verb", VERBS)
@@ -50,8 +50,8 @@ def test_one_individual_a_unit_is_the_plain_test(verb, data):
 
 def test_nothing_censored_is_the_plain_test():
     for verb in VERBS[1:]:
-        assert findings(verb(TIMES, censored=[False] * 4)) == findings(verb(TIMES))
-    gehan = uj.homogeneity_test(TIMES, censored=[False] * 4, method="exact")
+        assert findings(verb(TIMES, censored=[False] * 12)) == findings(verb(TIMES))
+    gehan = uj.homogeneity_test(TIMES, censored=[False] * 12, method="exact")
     plain = uj.homogeneity_test(TIMES, uj.LinearRank("wilcoxon"), method="exact")
     assert (gehan.statistic, gehan.pvalue) == pytest.approx((plain.statistic, plain.pvalue))
     assert uj.pairwise(TIMES, scores="gehan").pvalue == pytest.approx(uj.pairwise(TIMES).pvalue)

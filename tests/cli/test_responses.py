@@ -140,6 +140,50 @@ def test_the_table_has_the_letters_and_the_effective_dose(run_command):
     assert letters["Control"] & letters["10 mg/L"] and not letters["1 mg/L"] & letters["100 mg/L"]
 
 
+def test_the_units_reach_every_analysis(run_command):
+    columns = {"groups": "Dose (mg/L)", "values": "Length (mm)", "units": "Tank", "unit_summary": "median"}
+    flags = (
+        "--group",
+        columns["groups"],
+        "--value",
+        columns["values"],
+        "--units",
+        "Tank",
+        "--unit-summary",
+        "median",
+    )
+    flags += "--method", "asymptotic", "--locate-peak", "--effective-dose", "--pairwise"
+    result = json.loads(run_command("test", ROOT / "examples" / "tanks.csv", *flags, "--json")[1])
+    assert [own["sizes"] for own in (result, result["locate_peak"], result["effective_dose"])] == [
+        [6] * 6
+    ] * 3
+    assert result["summary"]["n_individuals"] == [30] * 6
+    expected = uj.pairwise(pd.read_csv(ROOT / "examples" / "tanks.csv"), **columns)
+    assert result["pairwise"]["shift"] == pytest.approx(expected.shift)
+
+
+@pytest.mark.parametrize(
+    ("flags", "statistic"),
+    [
+        ([], uj.LinearRank("gehan")),
+        (["--statistic", "jonckheere"], uj.LinearRank("gehan", peak="2")),
+        (["--peak", "1"], uj.LinearRank("gehan", peak="1")),
+        (["--statistic", "linear-rank scores=logrank"], uj.LinearRank("logrank")),
+    ],
+)
+def test_censored_values_get_scores(run_command, tmp_path, flags, statistic):
+    frame = pd.DataFrame({"dose": list("000111222"), "day": [2, 4, 9, 5, 7, 9, 1, 3, 6]})
+    frame.assign(alive=[0, 1, 0, 1, 0, 1, 0, 0, 0]).to_csv(path := tmp_path / "days.csv", index=False)
+    columns = "--group", "dose", "--value", "day", "--censored", "alive"
+    _, out, err = run_command("test", path, *columns, *flags, "--pairwise", "--json")
+    expected = uj.homogeneity_test(
+        frame.day, statistic, groups=frame.dose, censored=pd.read_csv(path).alive == 1
+    )
+    assert json.loads(out)["pvalue"] == pytest.approx(expected.pvalue)
+    assert json.loads(out)["pairwise"]["scores"] == statistic.scores
+    assert ("Gehan's test of the same shape" in err) == ("jonckheere" in flags)
+
+
 def test_a_screen_takes_its_blocks_from_the_sample_sheet(run_command, tmp_path):
     litters = pd.read_csv(LITTERS).rename(index="pup{}".format).rename_axis("sample")
     litters[["gain"]].T.to_csv(tmp_path / "matrix.csv")

@@ -161,7 +161,8 @@ class EffectiveDoseResult(Finding, TableReport):
             below = "no lower dose was tested"
         elif self.highest_without_effect is None:
             below = "a highest dose without an effect cannot be told"
-        if self.summary and (shares := self.summary.proportion) is not None:
+        # Over unequal blocks, the overall proportions are not what was compared.
+        if self.summary and (shares := self.summary.proportion) is not None and not self.n_blocks:
             test = (
                 f"{rounded_percent(shares[dose + 1])} against {rounded_percent(shares[0])} at "
                 f"{self.labels[0]}; {test}"

@@ -151,7 +151,8 @@ class PairwiseResult(Finding, TableReport):
                 f'the alternative "{other}" or "two-sided"'
             )
         if self.not_compared:
-            cautions.append(f"no block holds {_named(self.not_compared)}, so they were not compared")
+            pairs = [f"both {first} and {second}" for first, second in self.not_compared]
+            cautions.append(f"no block holds {some_of(pairs, 'or')}, so they were not compared")
         if self.beyond_reach and self.least_pvalue is not None:
             least = dict(zip(self._pairs, self.least_pvalue))
             which = "" if len(self.beyond_reach) == len(self.first) else f" of {_named(self.beyond_reach)}"
@@ -214,14 +215,17 @@ class PairwiseResult(Finding, TableReport):
     def _estimate_in_words(self, pair: int) -> str:
         name, *numbers = self._estimates()
         estimate, low, high = (float(own[pair]) for own in numbers)
+        lean = self.effect[pair] - 0.5 if self.zscore is None else self.zscore[pair]
+        side = f"{'higher' if lean > 0 else 'lower'} in {self.second[pair]}"
         if self.summary and self.summary.proportion is not None:
             shares = dict(zip(self.labels, map(rounded_percent, self.summary.proportion)))
             proportions = f"{shares[self.first[pair]]} and {shares[self.second[pair]]}"
-            if name == "shift":  # the intervals of independent values do not apply to units
-                return proportions
+            if name == "shift":  # units, whose individuals do not have the intervals of independent values
+                return f"{side}, {proportions} of all individuals"
+            overall, within = (" overall", " within blocks") if within_blocks(self.n_blocks) else ("", "")
             return (
-                f"{proportions}, a difference of {100 * estimate:.3g} points with an interval of "
-                f"{100 * low:.3g} to {100 * high:.3g}"
+                f"{proportions}{overall}, a difference{within} of {100 * estimate:.3g} points "
+                f"with an interval of {100 * low:.3g} to {100 * high:.3g}"
             )
         words = f"shift {estimate:.4g}"
         if (
@@ -235,11 +239,8 @@ class PairwiseResult(Finding, TableReport):
             overlap = abs(self.effect[pair] - 0.5) < _OVERLAPPING_EFFECT
             is_spread = overlap and abs(self.scale_statistic[pair]) > abs(self.location_statistic[pair])
             return f"mainly in spread: {words}" if is_spread else words
-        lean = self.effect[pair] - 0.5 if self.zscore is None else self.zscore[pair]
         # Ties, bounds and units can leave a shift that is unknown, or that hides the side of the test.
-        if math.isfinite(estimate) and estimate * lean > 0:
-            return words
-        return f"{'higher' if lean > 0 else 'lower'} in {self.second[pair]}"
+        return words if math.isfinite(estimate) and estimate * lean > 0 else side
 
     def _test_in_words(self) -> str:
         rank_sums = f"Wilcoxon rank sums{within_blocks(self.n_blocks)}"

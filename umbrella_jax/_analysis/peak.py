@@ -136,8 +136,8 @@ class PeakResult(Finding):
             of = " for a peak or trough" if self.alternative == "two-sided" else ""
             turn = _TURNS[self.direction]
             place = (
-                f"the {_EXTREMES[self.direction]} was estimated at {self.peak} ({level} confidence "
-                f"set: {members})"
+                f"the {_EXTREMES[self.direction]} was estimated at {self.peak} "
+                f"({level} confidence set{of}: {members})"
             )
         elif not self.confidence_set:
             place = (
