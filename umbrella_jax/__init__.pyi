@@ -1,22 +1,20 @@
 # The public names. `lazy_loader` reads this file too, so it is their only list.
 
 from . import plots as plots
-from ._analysis.effective_dose import (
-    EffectiveDoseResult as EffectiveDoseResult,
-    effective_dose as effective_dose,
-)
-from ._analysis.homogeneity import (
-    HomogeneityResult as HomogeneityResult,
-    homogeneity_test as homogeneity_test,
-)
+from ._analysis.effective_dose import effective_dose as effective_dose
+from ._analysis.effective_dose_result import EffectiveDoseResult as EffectiveDoseResult
+from ._analysis.homogeneity import homogeneity_test as homogeneity_test
+from ._analysis.homogeneity_result import HomogeneityResult as HomogeneityResult
 from ._analysis.isotonic_cdfs import IsotonicCDFs as IsotonicCDFs, isotonic_cdfs as isotonic_cdfs
 from ._analysis.null_distribution import (
     NullDistribution as NullDistribution,
     null_distribution as null_distribution,
 )
-from ._analysis.pairwise import PairwiseResult as PairwiseResult, pairwise as pairwise
+from ._analysis.pairwise import pairwise as pairwise
+from ._analysis.pairwise_result import PairwiseResult as PairwiseResult
 from ._analysis.peak import PeakResult as PeakResult, locate_peak as locate_peak
 from ._analysis.screen import ScreenResult as ScreenResult, screen as screen
+from ._analysis.summary import GroupSummary as GroupSummary
 from ._designs.design import Design as Design
 from ._designs.distributions import (
     ContaminatedNormal as ContaminatedNormal,
@@ -26,6 +24,10 @@ from ._designs.distributions import (
     Ordinal as Ordinal,
     StudentT as StudentT,
 )
+from ._planning.detectable_effect import (
+    DetectableEffectResult as DetectableEffectResult,
+    detectable_effect as detectable_effect,
+)
 from ._planning.efficiency import (
     are as are,
     are_bounds as are_bounds,
@@ -34,7 +36,13 @@ from ._planning.efficiency import (
     efficacy as efficacy,
     optimal_allocation as optimal_allocation,
 )
-from ._planning.power import PowerResult as PowerResult, power as power
+from ._planning.power import (
+    Calibrated as Calibrated,
+    EffectiveDose as EffectiveDose,
+    PowerResult as PowerResult,
+    power as power,
+    read_power as read_power,
+)
 from ._planning.sample_size import SampleSizeResult as SampleSizeResult, sample_size as sample_size
 from ._statistics import (
     AnovaF as AnovaF,

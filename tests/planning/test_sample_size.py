@@ -74,3 +74,25 @@ def test_a_z_test_gets_the_textbook_size():
 def test_an_unreachable_target_is_said_to_be(design, options, message):
     with pytest.raises(ValueError, match=message):
         uj.sample_size(uj.MackWolfe(peak=1), design, **options)
+
+
+@pytest.mark.slow
+def test_the_first_size_that_suffices_is_given_with_the_one_from_which_all_do():
+    # Pairs make the sign test, whose power is binomial and does not rise with every pair.
+    pairs = np.arange(5, 60)
+    exact = scipy.stats.binom.sf(
+        scipy.stats.binom.isf(0.05, pairs, 0.5), pairs, scipy.stats.norm.cdf(0.5**0.5)
+    )
+    found = uj.sample_size(uj.Jonckheere(), uj.Design(1, (0, 1), blocks=1))
+    assert (
+        (found.blocks, found.steady_blocks)
+        == (pairs[exact >= 0.8][0], pairs[exact < 0.8][-1] + 1)
+        == (23, 26)
+    )
+    assert "stays above it from 1 1 in each of 26 blocks" in repr(found)
+
+
+def test_a_power_that_rises_steadily_gets_no_note():
+    found = uj.sample_size(uj.Calibrated(uj.MackWolfe("design"), alpha=0.01), uj.Design(1, (0, 1, 0)))
+    assert (found.steady_sizes, found.alpha) == (None, 0.01)
+    assert found.sizes == uj.sample_size(uj.MackWolfe(1), uj.Design(1, (0, 1, 0)), alpha=0.01).sizes

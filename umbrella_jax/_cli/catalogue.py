@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import umbrella_jax
 
 if TYPE_CHECKING:
-    from umbrella_jax._core.output import Json
     from umbrella_jax._designs.distributions import Distribution
+    from umbrella_jax._output import Json
+    from umbrella_jax._planning.power import EffectiveDose
     from umbrella_jax._statistics import Statistic
 
 # Class names and not classes, so that `--help` can list these without importing JAX.
@@ -37,7 +38,18 @@ STATISTICS = {
     "anova-f": "AnovaF",
     "max-contrast": "MaxContrast",
 }
-_EXAMPLES = {"scores": "scores=normal", "contrasts": "contrasts=umbrella", "weights": "weights=distance"}
+# Tests that the package has under another name.
+OTHER_NAMES = {
+    "cochran-armitage": "hettmansperger-norton on data of 0 and 1, with the doses as its `pattern`",
+    "cuzick": "hettmansperger-norton with the `pattern` 1, 2, ..., k",
+    "modified-jonckheere": "weighted-pairs with the `weights` distance, and the last group as its peak",
+    "gaur": "goyal-kumar with the last group as its peak, `d` and `i` equal to `c`, and `j` at 1",
+}
+_LEHMANN = (
+    "A Lehmann alternative, with the distribution functions F^a, gives the same ranks as shifts of the "
+    "distribution gumbel. Use that, with the logarithm of each group's a as its location."
+)
+_EXAMPLES = {"weights": "weights=distance", "scores": "scores=normal", "contrasts": "contrasts=umbrella"}
 DISTRIBUTIONS = {
     "student-t": "StudentT",
     "log-f": "LogF",
@@ -70,6 +82,19 @@ def make_statistic(name: object, options: Mapping[str, Json]) -> Statistic:
     return _statistic_class(name)(**options)
 
 
+def make_effective_dose(options: Mapping[str, Json]) -> EffectiveDose:
+    for key in options:
+        check_known(
+            "option of effective-dose", key, list(inspect.signature(umbrella_jax.EffectiveDose).parameters)
+        )
+    return umbrella_jax.EffectiveDose(**options)
+
+
+def is_effective_dose(name: object) -> bool:
+    """Whether it names the search for a dose, which can be planned for like a statistic."""
+    return _normalised(name).replace("-", "") == "effectivedose"
+
+
 def make_distribution(name: object, parameters: Mapping[str, Json]) -> Distribution:
     """A named error, one of `DISTRIBUTIONS`, or "scipy.NAME", with its parameters."""
     from umbrella_jax._designs import distributions
@@ -91,6 +116,8 @@ def make_distribution(name: object, parameters: Mapping[str, Json]) -> Distribut
         known, needed = list(inspect.signature(build).parameters), _required(build)
     else:
         known = [*map(_normalised, PROFILES), *DISTRIBUTIONS]
+        if key.startswith("lehman"):
+            raise ValueError(_LEHMANN)
         if key not in known:
             raise ValueError(
                 f"Unknown distribution {key!r}. Use one of: {', '.join(known)}; or one of scipy.stats, "
@@ -113,6 +140,10 @@ def statistic_name(name: object) -> str:
     """The catalogue's spelling of "mack_wolfe", "MackWolfe" and the like."""
     spellings = {key.replace("-", ""): key for key in STATISTICS}
     key = spellings.get(_normalised(name).replace("-", ""), str(name))
+    if key not in STATISTICS:
+        for close in difflib.get_close_matches(_normalised(key), [*STATISTICS, *OTHER_NAMES], n=1):
+            if close in OTHER_NAMES:
+                raise ValueError(f"Unknown statistic {key!r}. The {close} test is {OTHER_NAMES[close]}.")
     check_known("statistic", key, STATISTICS)
     return key
 

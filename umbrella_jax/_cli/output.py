@@ -9,24 +9,23 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from umbrella_jax._core.output import Json, TableReport, atomic_file, check_writable, printable
 from umbrella_jax._engine.hosts import is_first_process
+from umbrella_jax._output import Json, TableReport, atomic_file, check_writable, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_DOTS_PER_INCH = 300
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+_TYPESET = (".tex", ".md")
 _OTHER_TABLES = (".xlsx", ".xls", ".gz", ".zip", ".tsv", ".parquet")
 
 
-def check_destinations(args: argparse.Namespace) -> None:
+def check_destinations(args: argparse.Namespace, *, can_typeset: bool = False) -> None:
     """Before the work, so that a long run is not lost to a typo and no input is overwritten."""
     named = {flag: getattr(args, flag, None) for flag in ("file", "samples", "checkpoint", "output", "plot")}
     taken: dict[str, str] = {}
@@ -39,14 +38,14 @@ def check_destinations(args: argparse.Namespace) -> None:
             )
         if flag in ("output", "plot") and is_first_process():
             check_writable(path)
-    if Path(named["output"] or "").suffix.lower() in _OTHER_TABLES:
-        raise ValueError(
-            f"--output {named['output']}: the formats are CSV and JSON. End the name in .csv or .json."
-        )
+    if Path(named["output"] or "").suffix.lower() in _OTHER_TABLES + (() if can_typeset else _TYPESET):
+        formats = "CSV, JSON, LaTeX and Markdown" if can_typeset else "CSV and JSON"
+        endings = ".csv, .json, .tex or .md" if can_typeset else ".csv or .json"
+        raise ValueError(f"--output {named['output']}: the formats are {formats}. End the name in {endings}.")
     if named["plot"] is not None:
         if Path(named["plot"]).suffix.lower() not in _PLOT_FORMATS:
             raise ValueError(f"--plot {named['plot']} must end in one of {', '.join(_PLOT_FORMATS)}.")
-        _new_figure()
+        _check_matplotlib()
 
 
 def note(text: str) -> None:
@@ -61,12 +60,14 @@ def emit(
     *,
     table: TableReport | None = None,
     draw: Callable[[ModuleType, Axes], object] | None = None,
+    typeset: Mapping[str, Callable[[], str]] | None = None,
 ) -> None:
     """Write a finished result. What cannot be written where it was meant to go is kept elsewhere.
 
     Args:
         text, fields, table: The result as a report, for JSON, and for CSV.
         draw: Takes the module of plots and the axes.
+        typeset: The result as a table for a paper, by the ending of the file's name.
     """
     if not is_first_process():
         return
@@ -81,7 +82,8 @@ def emit(
     if is_to_file:
         try:
             with atomic_file(str(output)) as file:
-                file.write(whole(is_json))
+                for_paper = (typeset or {}).get(Path(str(output)).suffix.lower())
+                file.write(for_paper().encode() if for_paper else whole(is_json))
         except OSError as error:
             unsaved = error
     try:
@@ -132,27 +134,20 @@ def _rescued(content: bytes, suffix: str) -> str:
 
 def _save_plot(args: argparse.Namespace, draw: Callable[[ModuleType, Axes], object]) -> None:
     from umbrella_jax import plots
-    from umbrella_jax.plots._canvas import COLUMN_INCHES, new_axes
-    from umbrella_jax.plots._text import retitle
+    from umbrella_jax.plots._command import draw_to_file
 
-    size = getattr(args, "plot_size", None)
-    ax = new_axes(figure := _new_figure(size or COLUMN_INCHES), may_grow=size is None)
-    draw(plots, ax)
-    if (title := getattr(args, "plot_title", None)) is not None:
-        retitle(figure, title)
-    with atomic_file(args.plot) as file:
-        figure.savefig(file, format=Path(args.plot).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    title, inches = getattr(args, "plot_title", None), getattr(args, "plot_size", None)
+    draw_to_file(args.plot, lambda ax: draw(plots, ax), title=title, inches=inches)
 
 
 def _json(fields: dict[str, Json]) -> str:
     return json.dumps(fields, indent=2, allow_nan=False) + "\n"
 
 
-def _new_figure(inches: tuple[float, float] | None = None) -> Figure:
+def _check_matplotlib() -> None:
     try:
-        from matplotlib.figure import Figure
+        import matplotlib.figure  # noqa: F401
     except ImportError:
         raise ImportError(
             "--plot needs matplotlib: install the package's `plot` extra, or matplotlib itself."
         ) from None
-    return Figure(figsize=inches, layout="constrained")

@@ -21,6 +21,7 @@ from umbrella_jax._core.checks import (
     check_group_count,
     check_integer,
     check_positive,
+    check_probability,
     check_sizes,
     check_total,
     plain,
@@ -30,6 +31,7 @@ from umbrella_jax._core.public import public
 from .cells import Cells, check_cells, lists_blocks
 from .distributions import Distribution, DistributionLike, PerGroup, as_distribution
 from .distributions.record import Record, brief
+from .distributions.unit_mean import MOST_INDIVIDUALS, UnitMean
 from .sampling import Groups, sample
 from .ties import DiscreteGroup, warn_if_shift_breaks_ties
 
@@ -42,14 +44,18 @@ _LARGEST_INTEGER = 2**63
 
 @public
 class Design(Record):
-    """An observation of group g is `locations[g] + scales[g] * error`. The groups are labelled 0..k-1.
+    """A study as planned: an observation of group g is `locations[g] + scales[g] * error`.
+
+    Pass it to `power`, `sample_size`, `detectable_effect` or the efficiency functions. Its groups have no
+    labels, so a statistic's `peak` is a position, counted from 0.
 
     A design is an immutable pytree. Its sizes, locations and scales, and the parameters of its
     distribution, may be traced. Concrete ones are kept as tuples of Python numbers.
 
     Args:
         sizes: The observations in each group. Simulation needs whole numbers; efficiencies do not.
-            `sizes[block][group]` lists blocks that differ, whose cells may be empty.
+            `sizes[block][group]` lists blocks that differ, whose cells may be empty. Here and in `locations`
+            and `scales`, one number serves for every group.
         locations: The shift of each group.
         scales: The positive factor on each group's errors.
         distribution: "normal", "logistic", "laplace", "cauchy", "uniform", "exponential", "gumbel" or
@@ -60,13 +66,20 @@ class Design(Record):
         blocks: The number of independent blocks, each with these `sizes`. Tests rank within blocks, so a
             shift of a whole block would change nothing, and a design states none.
         block_weights: How tests add the blocks up, as in `homogeneity_test`.
+        unit_size: The individuals in each tank, litter or other unit that receives a dose. `sizes` then
+            count units, the units' means are tested, and `design.distribution` is that of a mean.
+        icc: The correlation of two individuals in one unit, from 0 to below 1. An individual's error is
+            sqrt(icc) x its unit's + sqrt(1 - icc) x its own. With two-valued errors a unit's count is
+            beta-binomial.
 
-    One number in place of `sizes`, `locations` or `scales` serves for every group.
+    Examples:
+        >>> Design(10, locations=(0, 0.5, 0), distribution="logistic")
+        Design(sizes=(10, 10, 10), locations=(0, 0.5, 0), distribution='logistic')
+        >>> Design((1, 1, 2), blocks=2).cells
+        ((1, 1, 2), (1, 1, 2))
 
-    >>> Design(10, locations=(0, 0.5, 0), distribution="logistic")
-    Design(sizes=(10, 10, 10), locations=(0, 0.5, 0), distribution='logistic')
-    >>> Design((1, 1, 2), blocks=2).cells
-    ((1, 1, 2), (1, 1, 2))
+    See Also:
+        `power`, `sample_size`, `detectable_effect`, `asymptotic_power`.
     """
 
     locations: GroupNumbers
@@ -89,8 +102,10 @@ class Design(Record):
         *,
         blocks: int | None = None,
         block_weights: BlockWeights = "van-elteren",
+        unit_size: int = 1,
+        icc: float = 0,
     ) -> None:
-        self._fill(sizes, locations, scales, distribution, resolution, blocks, block_weights)
+        self._fill(sizes, locations, scales, distribution, resolution, blocks, block_weights, unit_size, icc)
         self._warn_of_broken_ties()
 
     def _fill(
@@ -102,6 +117,8 @@ class Design(Record):
         resolution: float | None,
         blocks: int | None = None,
         block_weights: BlockWeights = "van-elteren",
+        unit_size: int = 1,
+        icc: float = 0,
     ) -> None:
         for name, value in (("resolution", resolution), ("blocks", blocks)):
             if value is not None and is_traced(value):
@@ -115,7 +132,7 @@ class Design(Record):
             "scales": scales,
         }
         numbers = {name: _check_numbers(name, value) for name, value in given.items()}
-        errors = as_distribution(distribution)
+        errors = _of_units(as_distribution(distribution), unit_size, icc, resolution)
         n_groups = _count_groups(numbers, errors)
         is_shared = len(errors.members) == 1 or (not errors.traced and len(set(errors.members)) == 1)
         vars(self).update(
@@ -156,9 +173,23 @@ class Design(Record):
         members = self.distribution.members
         return members * self.n_groups if len(members) == 1 else members
 
+    @property
+    def unit_size(self) -> int:
+        """The individuals in each unit; 1 without units."""
+        return errors.size if isinstance(errors := self.distribution.members[0], UnitMean) else 1
+
+    @property
+    def icc(self) -> float:
+        """The correlation of two individuals in one unit."""
+        return errors.icc if isinstance(errors := self.distribution.members[0], UnitMean) else 0
+
     def replace(self, **changes: Any) -> Design:
         """A copy with some of the constructor's arguments changed."""
         arguments = {name: value for name, value in vars(self).items() if name != "_lists_blocks"}
+        arguments |= {"unit_size": self.unit_size, "icc": self.icc}
+        arguments["distribution"] = of_individuals(self.distribution)
+        if isinstance(changes.get("distribution"), Distribution) and (self.unit_size, self.icc) != (1, 0):
+            changes["distribution"] = of_individuals(changes["distribution"])
         if "sizes" in changes and "blocks" not in changes:
             if lists_blocks(changes["sizes"]):
                 arguments["blocks"] = self.blocks if is_traced(changes["sizes"]) else None
@@ -205,14 +236,16 @@ class Design(Record):
             value = getattr(self, name)
             if not isinstance(value, tuple) or set(value) != {default}:
                 shown.append(f"{name}={brief(value)}")
-        if str(self.distribution) != "normal":
-            shown.append(f"distribution={self.distribution!r}")
+        if str(errors := of_individuals(self.distribution)) != "normal":
+            shown.append(f"distribution={errors!r}")
         if self.resolution is not None:
             shown.append(f"resolution={brief(self.resolution)}")
         if self.blocks is not None and not self._lists_blocks:
             shown.append(f"blocks={self.blocks}")
         if self.block_weights != Design.block_weights:
             shown.append(f"block_weights={self.block_weights!r}")
+        if (self.unit_size, self.icc) != (1, 0):
+            shown.append(f"unit_size={self.unit_size}, icc={brief(self.icc)}")
         return f"Design({', '.join(shown)})"
 
 
@@ -232,6 +265,48 @@ def without_effect(design: Design) -> Design:
     return design.replace(
         locations=design.locations[0], scales=design.scales[0], distribution=design.distributions[0]
     )
+
+
+def of_groups(design: Design, groups: list[int]) -> Design:
+    """Some of the groups as a design of their own, in the blocks that hold any of them."""
+    cells = whole_cells(design)[:, groups]
+    cells = cells[cells.any(axis=1)]
+    locations, scales, errors = (
+        [each[g] for g in groups] for each in (design.locations, design.scales, design.distributions)
+    )
+    # The whole design has given any warning that is due.
+    part = object.__new__(Design)
+    sizes = cells[0] if design.blocks is None else cells
+    part._fill(sizes, locations, scales, errors, design.resolution, None, design.block_weights)
+    return part
+
+
+def of_individuals(errors: Distribution) -> Distribution:
+    """A design's errors as they were given, before they became those of its units' means."""
+    if isinstance(errors, PerGroup) and isinstance(errors.members[0], UnitMean):
+        return PerGroup(list(map(of_individuals, errors.members)))
+    return errors.individual if isinstance(errors, UnitMean) else errors
+
+
+def _of_units(errors: Distribution, unit_size: int, icc: float, resolution: float | None) -> Distribution:
+    if type(unit_size) is int and type(icc) is int and (unit_size, icc) == (1, 0):
+        return errors
+    if is_traced((unit_size, icc)):
+        raise TypeError("`unit_size` or `icc` is traced, but both must be concrete numbers.")
+    unit_size = check_integer("unit_size", unit_size, most=MOST_INDIVIDUALS)
+    try:
+        icc = 0 if icc == 0 and icc is not False else check_probability("icc", icc)
+    except ValueError:
+        raise ValueError(f"`icc={icc!r}` must be at least 0, and below 1.") from None
+    if (unit_size, icc) == (1, 0):
+        return errors
+    if resolution is not None:
+        raise ValueError(
+            "`resolution` cannot be combined with `unit_size` or `icc`: individuals would be rounded, but "
+            "only their means are simulated, and those hardly tie. Leave `resolution` out."
+        )
+    means = [UnitMean(of_individuals(member), unit_size, icc) for member in errors.members]
+    return PerGroup(means) if isinstance(errors, PerGroup) else means[0]
 
 
 def repeated(design: Design, times: int) -> Design:

@@ -18,12 +18,13 @@ from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Margins, margins_of_cells
 from umbrella_jax._core.arrays import Array, namespace
 from umbrella_jax._core.memory import Memory
-from umbrella_jax._designs.design import Design, whole_cells
+from umbrella_jax._designs.design import Design, of_groups, whole_cells
 from umbrella_jax._designs.distributions import Distribution
 from umbrella_jax._designs.ties import rank_outcomes
 
+from .batches import padded_rows, words_on_host
 from .keys import coarse_keys, fine_keys, label_bits
-from .sobol import MOST_DIMENSIONS, Sequences, sequences_for
+from .sobol import MOST_DIMENSIONS, N_FOLDS, Sequences, sequences_for
 
 # Each tail has 2**8 knots in each of 32 halvings of its probability. These are the leading bits of a
 # float32, so finding a knot needs no logarithm, and lines between them are off by about 1e-6 in probability.
@@ -167,6 +168,8 @@ class Population(NamedTuple):
     errors: Quantiles | Atoms
     observations: Shifts | Outcomes
     cells: Int[np.ndarray, "block group"] | None = None  # for the host; a kernel has them among its constants
+    # For some groups of a larger design: the random words that their observations have there.
+    inherited: Sequences | None = None
 
     @classmethod
     def of(cls, design: Design) -> Population:
@@ -174,6 +177,22 @@ class Population(NamedTuple):
         sizes = cells.sum(axis=0).astype(np.float32)[:, None]
         tables = error_table(design.distribution), observation_table(design)
         return cls(sizes, *tables, cells if len(cells) > 1 else None)
+
+    @classmethod
+    def within(cls, whole: Design, groups: list[int], stream: int) -> Population:
+        """Some groups of a design. An observation is the same whichever other groups are chosen with it."""
+        cells = whole_cells(whole)
+        owners = np.repeat(np.tile(np.arange(whole.n_groups), len(cells)), cells.ravel())
+        totals = cells[:, groups].sum(axis=1)
+        is_used = np.arange(max(2, totals.max())) < totals[totals > 0, None]
+        chosen = np.zeros(padded_rows(max(is_used.size, MOST_DIMENSIONS)), np.uint32)
+        chosen[np.flatnonzero(is_used)] = np.flatnonzero(np.isin(owners, groups))
+        longest = sequences_for(stream, MOST_DIMENSIONS, MOST_DIMENSIONS)
+        assert longest is not None
+        # Where the dimensions run out they are used again. With shifts of its own each draw is still random.
+        shifts = words_on_host(stream, np.arange(N_FOLDS), len(owners))
+        sequences = Sequences(longest.directions[chosen % MOST_DIMENSIONS], shifts[chosen], chosen)
+        return cls.of(of_groups(whole, groups))._replace(inherited=sequences)
 
     def margins(self, rows: int | None = None) -> Margins:
         """Those of a draw without ties."""
@@ -199,6 +218,8 @@ class Population(NamedTuple):
 
     def sequences(self, stream: int, rows: int) -> Sequences | None:
         """Those of the stream, for a kernel with so many rows. Each block has a stretch of the dimensions."""
+        if self.inherited is not None:
+            return Sequences._make(x[: rows if self.cells is None else None] for x in self.inherited)
         if self.cells is None:
             return sequences_for(stream, int(self.sizes.sum()), rows)
         return sequences_for(stream, len(self.cells) * self.block_rows, MOST_DIMENSIONS)

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from umbrella_jax._core.output import Json, TableReport, jsonable, text_table
+from umbrella_jax._output import Json, TableReport, jsonable, text_table
 
 from .cells import Cell
 from .paper import Paper

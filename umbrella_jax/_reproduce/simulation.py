@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -31,27 +32,38 @@ class Plan(NamedTuple):
         return None if self.method == "asymptotic" else self.alpha
 
 
+class _Settings(NamedTuple):
+    method: Method
+    alpha: float
+    n_simulations: int
+
+
 def simulated_cells(
     rows: list[Row], plan_of: Callable[[Row], Plan], seed: int, progress: Progress
 ) -> list[Cell]:
     plans = list(map(plan_of, rows))
-    by_table = defaultdict[tuple[Method, float, int], list[int]](list)
+    # A cell does not depend on its table, so each design gets only the tests that the paper gave it.
+    rows_of = defaultdict[tuple[_Settings, Design], list[int]](list)
     for index, (row, plan) in enumerate(zip(rows, plans)):
-        by_table[plan.method, plan.alpha, int(row["reps"])].append(index)
+        rows_of[_Settings(plan.method, plan.alpha, int(row["reps"])), plan.design].append(index)
+    tables = defaultdict[tuple[_Settings, tuple[Statistic, ...]], list[list[int]]](list)
+    for (settings, _), indices in rows_of.items():
+        tests = sorted({plans[index].statistic for index in indices}, key=repr)
+        tables[settings, tuple(tests)].append(indices)
 
     cells = {}
-    for (method, alpha, draws), indices in by_table.items():
-        designs = list(dict.fromkeys(plans[index].design for index in indices))
-        # Each tuple of statistics is compiled anew, which costs more than running some that are not needed.
-        tests = list(dict.fromkeys(plan.statistic for plan in plans if plan.method == method))
-        table = power(
-            designs, tests, alpha=alpha, method=method, n_simulations=draws, seed=seed, progress=False
-        )
-        for index in indices:
-            plan = plans[index]
-            ours = _our_rate(table, designs.index(plan.design), tests.index(plan.statistic), plan.chosen_peak)
-            cells[index] = _rate_cell(rows[index], plan, ours)
-        progress.advance(len(indices))
+    for (settings, statistics), by_design in tables.items():
+        designs = [plans[indices[0]].design for indices in by_design]
+        with warnings.catch_warnings():
+            # The papers use their limits in small groups too, and so must we.
+            warnings.filterwarnings("ignore", "The limit of")
+            table = power(designs, statistics, **settings._asdict(), seed=seed, progress=False)
+        for design, indices in enumerate(by_design):
+            for index in indices:
+                plan = plans[index]
+                ours = _our_rate(table, design, statistics.index(plan.statistic), plan.chosen_peak)
+                cells[index] = _rate_cell(rows[index], plan, ours)
+            progress.advance(len(indices))
     return [cells[index] for index in range(len(rows))]
 
 

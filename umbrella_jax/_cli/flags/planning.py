@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+
+from umbrella_jax._core.checks import METHODS
 
 from .shared import Command, add_calibration, add_cluster, add_output, add_statistic, count, numbers, option
 
@@ -23,6 +26,12 @@ def commands() -> list[Command]:
             "--locations 0,0.5,1,0.5,0 --peak 2",
             add_sample_size,
         ),
+        Command(
+            "detectable-effect",
+            "the effect that given sizes find with a given power",
+            "--sizes 10 --locations 0,0.5,1,0.5,0 --peak 2",
+            add_detectable_effect,
+        ),
         Command("reproduce", "recompute the tables of the source papers", "brion2007", add_reproduce),
     ]
 
@@ -41,7 +50,10 @@ def add_power(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--checkpoint", metavar="FILE", help="keep the counts here, and resume from it if it exists"
     )
-    add_output(parser, output="a row per cell", plot="power curves")
+    parser.add_argument(
+        "--allow-code", action="store_true", help="run the Python files that the study names as a `function`"
+    )
+    add_output(parser, output="a row per cell. With .tex or .md, a table for a paper", plot="power curves")
     add_cluster(parser)
 
 
@@ -63,6 +75,28 @@ def add_critical_value(parser: argparse.ArgumentParser) -> None:
 
 
 def add_sample_size(parser: argparse.ArgumentParser) -> None:
+    add = _add_design(parser)
+    add("--shares", metavar="X,X,X", type=numbers, help="the groups' proportions (default: equal)")
+    add(
+        "--blocks",
+        action="store_true",
+        help="find the number of blocks, each with --shares values a group (default: one)",
+    )
+    parser.add_argument(
+        "--max-total", metavar="N", type=count, help="the largest total to try (default: 20000)"
+    )
+    _add_search(parser, "size")
+
+
+def add_detectable_effect(parser: argparse.ArgumentParser) -> None:
+    add = _add_design(parser)
+    add("--sizes", metavar="N,N,N", type=numbers, required=True, help="of each group, or one size for all")
+    add("--blocks", metavar="N", type=count, help="this many blocks, each with those sizes")
+    _add_search(parser, "effect")
+
+
+def _add_design(parser: argparse.ArgumentParser) -> Callable[..., argparse.Action]:
+    """Returns what adds further flags to the design's."""
     add = parser.add_argument_group("the design", "An observation is location + scale x error.").add_argument
     add(
         "--locations",
@@ -71,7 +105,6 @@ def add_sample_size(parser: argparse.ArgumentParser) -> None:
         help="of the groups; write --locations=-1,0 if one leads with -",
     )
     add("--scales", metavar="X,X,X", type=numbers, help="of the groups (default: 1)")
-    add("--shares", metavar="X,X,X", type=numbers, help="the groups' proportions (default: equal)")
     add(
         "--distribution",
         metavar="NAME",
@@ -86,22 +119,30 @@ def add_sample_size(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="such as df=3; repeatable",
     )
-    add(
-        "--blocks",
-        action="store_true",
-        help="find the number of blocks, each with --shares values a group (default: one)",
-    )
     add("--resolution", metavar="X", type=float, help="round observations to multiples of this")
+    add(
+        "--unit-size",
+        metavar="N",
+        type=count,
+        help="individuals in a tank or litter; sizes then count those units",
+    )
+    add("--icc", metavar="R", type=float, help="the correlation of two individuals in a unit (default: 0)")
+    return add
+
+
+def _add_search(parser: argparse.ArgumentParser, sought: str) -> None:
     parser.add_argument("--power", metavar="P", type=float, default=0.8, help="the target (default: 0.8)")
     parser.add_argument("--alpha", metavar="A", type=float, default=0.05, help="the level (default: 0.05)")
     parser.add_argument(
-        "--simulations", metavar="N", type=count, help="draws at each size tried (default: 10000)"
+        "--simulations", metavar="N", type=count, help=f"draws at each {sought} tried (default: 10000)"
     )
-    parser.add_argument(
-        "--max-total", metavar="N", type=count, help="the largest total to try (default: 20000)"
+    add_statistic(
+        parser,
+        "INDEX",
+        "the peak group, counting from 0; or last; or design, for the highest location",
+        ". Or effective-dose, to plan for finding a LOEC, as in 'effective-dose procedure=shirley by=2'",
     )
-    add_statistic(parser, "INDEX", "the peak group, counting from 0")
-    add_calibration(parser, None)
+    add_calibration(parser, None, methods=[*METHODS, "size-adjusted"])
     add_output(parser)
 
 

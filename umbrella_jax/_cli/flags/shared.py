@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from umbrella_jax._cli.catalogue import STATISTICS
@@ -21,7 +21,7 @@ class Command(NamedTuple):
     add_flags: Callable[[argparse.ArgumentParser], None]
 
 
-def add_statistic(parser: argparse.ArgumentParser, peak: str, peak_help: str) -> None:
+def add_statistic(parser: argparse.ArgumentParser, peak: str, peak_help: str, more_help: str = "") -> None:
     add = parser.add_argument_group("the statistic").add_argument
     add(
         "--statistic",
@@ -30,7 +30,7 @@ def add_statistic(parser: argparse.ArgumentParser, peak: str, peak_help: str) ->
         action="append",
         help=f"one of {', '.join(STATISTICS)}. Default: chen-wolfe, or mack-wolfe with --peak. "
         "Repeat it to combine tests, which holds the level. Options of its own may follow the name, "
-        "as in 'goyal-kumar c=3 d=3'",
+        f"as in 'goyal-kumar c=3 d=3'{more_help}",
     )
     add("--peak", metavar=peak, help=f"{peak_help} (default: estimate it)")
     add(
@@ -44,7 +44,11 @@ def add_statistic(parser: argparse.ArgumentParser, peak: str, peak_help: str) ->
 
 
 def add_calibration(
-    parser: argparse.ArgumentParser, resamples: str | None, *, alternative: bool = True
+    parser: argparse.ArgumentParser,
+    resamples: str | None,
+    *,
+    alternative: bool = True,
+    methods: Sequence[str] = METHODS,
 ) -> None:
     add = parser.add_argument_group("the p-value").add_argument
     if alternative:
@@ -54,7 +58,7 @@ def add_calibration(
             default="greater",
             help="an umbrella (default), a valley, or either",
         )
-    add("--method", choices=METHODS, default="auto", help="auto (default) is exact where that is quick")
+    add("--method", choices=methods, default="auto", help="auto (default) is exact where that is quick")
     if resamples:
         add("--resamples", metavar="N", type=count, help=resamples)
     add(

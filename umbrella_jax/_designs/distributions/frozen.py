@@ -195,7 +195,8 @@ def _lattice(frozen: Frozen, label: str) -> tuple[np.ndarray, np.ndarray]:
     # SciPy's search for a far quantile can exhaust memory, so a window grows from a near one.
     low, high = frozen.support()
     centre, reach = (low if high - low < MAX_ATOMS else frozen.ppf(0.01)), 64
-    while True:
+    # SciPy gives up on the quantiles of a vast distribution, with NaN.
+    while np.isfinite(centre):
         values = np.arange(max(low, centre - reach), min(high, centre + reach) + 1)
         if len(values) > 2 * MAX_ATOMS:
             break

@@ -6,25 +6,34 @@ import json
 
 import numpy as np
 
-from umbrella_jax._core.output import Json
 from umbrella_jax._designs.distributions import Distribution
-from umbrella_jax._statistics import CustomStatistic, Statistic
+from umbrella_jax._output import Json
+from umbrella_jax._statistics import Statistic
 
+from .columns import EffectiveDose, Test
 from .probes import probe_values
-from .study import Study, Test
+from .study import Study
 
 
 def describe(study: Study) -> dict[str, Json]:
     """What a checkpoint must agree on. Distributions and functions are known by what they compute."""
 
     def of_test(test: Test) -> object:
+        if isinstance(test, EffectiveDose):
+            return repr(test)
         if not isinstance(test, Statistic):
             return _probed(probe_values(test, study.designs[0]))
         points = np.linspace(0.1, 0.8, 5)
         functions = [f for member in test.members for f in getattr(member, "score_functions", ())]
-        custom = [member.function for member in test.members if isinstance(member, CustomStatistic)]
+        custom = [member.user_function for member in test.members if member.user_function is not None]
         probes = [*(f(points) for f in functions), *(probe_values(f, study.designs[0]) for f in custom)]
-        return [repr(test), *map(_probed, probes)]
+        # A function from a study file is also known by its source and its arguments, which miss no change.
+        sources = [f.source_digest for f in custom if hasattr(f, "source_digest")]
+        return [repr(test), *map(_probed, probes), *sources]
+
+    def of_column(t: int) -> object:
+        is_plain = not study.settings or study.settings[t] == study.own_settings
+        return of_test(study.tests[t]) if is_plain else [of_test(study.tests[t]), study.settings[t]]
 
     def of_distribution(distribution: Distribution) -> object:
         if len(distribution.members) > 1:
@@ -34,14 +43,15 @@ def describe(study: Study) -> dict[str, Json]:
         return _probed(distribution.tail_quantiles(np.array([0.001, 0.1, 0.3])))
 
     distributions = {d: of_distribution(d) for d in {design.distribution for design in study.designs}}
-    options = "alpha", "alternative", "method", "n_simulations", "n_resamples", "target_error", "seed"
+    options = "n_simulations", "n_resamples", "target_error", "seed"
     description = {
         "designs": [
             [d.sizes, d.locations, d.scales, d.resolution, distributions[d.distribution]]
             + ([] if d.blocks is None else [d.cells, d.block_weights])
             for d in study.designs
         ],
-        "statistics": [of_test(test) for test in study.tests],
+        "statistics": list(map(of_column, range(len(study.tests)))),
+        **study.own_settings._asdict(),
         **{name: getattr(study, name) for name in options},
     }
     return json.loads(json.dumps(description))

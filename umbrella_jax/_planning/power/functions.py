@@ -27,7 +27,9 @@ class FunctionSimulator:
     """One of a study's functions on one of its designs."""
 
     def __init__(self, study: Study, design: int, test: int) -> None:
-        self._study, self._design, self._function = study, study.designs[design], study.tests[test]
+        given = study.tests[test]
+        assert callable(given)
+        self._study, self._design, self._function = study, study.designs[design], given
         self._sizes, self._directions = study.sizes[design], study.directions(self._function)
         rows, function = padded_rows(sum(self._sizes)), _ForOneStudy(self._function, study)
         spec = draws.FunctionSpec(rows, has_ties(self._design), function, max(self._sizes), self._directions)
@@ -60,7 +62,8 @@ class FunctionSimulator:
         n_sides, may_enlarge = len(self._directions), self._study.n_resamples is None
         accepted = simulated_quantiles(sample, [level] * n_sides, [size] * n_sides, may_enlarge=may_enlarge)
         levels = accepted + slack(accepted, 0, np.float32)
-        return [Calibration("simulation", Cutoffs(levels, np.array(False), np.zeros(0), np.zeros(0)))]
+        method = "size-adjusted" if self._study.is_size_adjusted else "simulation"
+        return [Calibration(method, Cutoffs(levels, np.array(False), np.zeros(0), np.zeros(0)))]
 
 
 class _ForOneStudy:

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
+from umbrella_jax import __version__
 from umbrella_jax._core.checks import Alternative, check_integer
-from umbrella_jax._core.output import Json, TableReport, jsonable, listed, text_table
 from umbrella_jax._core.public import public
-from umbrella_jax._designs.design import Design
+from umbrella_jax._designs.design import Design, of_individuals
+from umbrella_jax._output import FilePath, Json, TableReport, atomic_file, jsonable, printable, text_table
+from umbrella_jax._output.typeset import latex_table, markdown_table
 
+from .columns import Column, name_of_test
 from .counts import Counts
-from .study import Test
+from .design_columns import (
+    design_columns,
+    has_blocks,
+    has_units,
+    numeric_columns,
+    short_labels,
+    telling_columns,
+)
+
+if TYPE_CHECKING:
+    import pandas
 
 # A design and a statistic, each by position or by name.
 Cell: TypeAlias = tuple[int | str, int | str]
@@ -25,7 +39,7 @@ _MOST_ROWS_SHOWN = 200
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerResult(TableReport):
-    """Rejection rates by simulation. Arrays are [design, statistic, ...].
+    """What `power` found: how often each test rejects on each design. Arrays are [design, statistic, ...].
 
     Attributes:
         power: The share of draws in which the test rejected.
@@ -35,9 +49,16 @@ class PowerResult(TableReport):
         leader_frequencies: [design, statistic, member] how often each member of a `MaxOf` led; else NaN.
         n_simulations: The draws behind each cell; 0 where the power is an exact sum over all outcomes.
         methods: How each cell's test got its null distribution.
-        designs, statistics: As given.
+        designs, statistics: As given. In a table from `read_power` the statistics are names.
         design_names, statistic_names: The keys, if they were given as mappings. Statistics always have names.
-        alpha, alternative, seed: As given.
+        alpha, alternative, seed: As given to `power`.
+        dose_frequencies: [design, statistic, group] for an `EffectiveDose`, how often each group was the
+            LOEC. What they lack to 1 is how often none was. NaN for other tests.
+        alphas, alternatives: Of each statistic, since a `Calibrated` one has its own.
+        version: Of the package that made the table, or None for a saved one that does not say.
+
+    See Also:
+        `power`, `read_power`, `plots.power_curves`.
     """
 
     power: Float[np.ndarray, "design statistic"]
@@ -47,13 +68,30 @@ class PowerResult(TableReport):
     n_simulations: Int[np.ndarray, "design statistic"]
     methods: Shaped[np.ndarray, "design statistic"]
     designs: tuple[Design, ...]
-    statistics: tuple[Test, ...]
+    statistics: tuple[Column | str, ...]
     design_names: tuple[str, ...] | None
     statistic_names: tuple[str, ...]
     alpha: float
     alternative: Alternative
     seed: int
     _counts: Counts | None = None
+    dose_frequencies: Float[np.ndarray, "design statistic group"] = field(
+        default_factory=lambda: np.empty((0, 0, 0))
+    )
+    alphas: tuple[float, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    version: str | None = __version__
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            alphas=self.alphas or (self.alpha,) * len(self.statistics),
+            alternatives=self.alternatives or (self.alternative,) * len(self.statistics),
+        )
+
+    @property
+    def design_labels(self) -> tuple[str, ...]:
+        """The designs' names, or else what sets each apart from the others, such as "logistic, n = 10"."""
+        return self.design_names or short_labels(self.designs)
 
     def difference(self, first: Cell, second: Cell) -> tuple[float, float]:
         """The power in one cell less that in another, and the standard error of that difference.
@@ -62,7 +100,8 @@ class PowerResult(TableReport):
         cells' own errors suggest. It is itself good to about 13%.
 
         Args:
-            first, second: Each is `(design, statistic)`, by position or by name.
+            first, second: Each is `(design, statistic)`, by position or by name. A design's name may
+                be its entry in `design_labels`.
         """
         a, b = self._position(first), self._position(second)
         difference = float(self.power[a] - self.power[b])
@@ -75,7 +114,7 @@ class PowerResult(TableReport):
             a[1] == b[1]
             and len({(d.sizes, d.cells, d.block_weights) for d in (self.designs[a[0]], self.designs[b[0]])})
             == 1
-            and self.methods[a] != "simulation"
+            and self.methods[a] not in ("simulation", "size-adjusted")
         )
         of_nulls = from_null[a] - from_null[b] if is_one_null else np.hypot(from_null[a], from_null[b])
         return difference, float(np.sqrt(variance + of_nulls**2))
@@ -92,33 +131,77 @@ class PowerResult(TableReport):
             return check_integer(kind, given, least=-length, most=length - 1) % length
 
         return (
-            index("design", cell[0], self.design_names or (), len(self.designs)),
+            index(
+                "design", cell[0], self.design_labels if isinstance(cell[0], str) else (), len(self.designs)
+            ),
             index("statistic", cell[1], self.statistic_names, len(self.statistics)),
         )
 
     def to_dict(self) -> dict[str, Json]:
-        """The fields as plain values, ready for JSON."""
-        fields = "sizes", "locations", "scales", "distribution", "resolution"
-        of_blocks = ("blocks", "block_weights", "cells") if self._has_blocks else ()
-        designs = [{name: getattr(design, name) for name in fields + of_blocks} for design in self.designs]
-        public_fields = {name: value for name, value in vars(self).items() if name != "_counts"}
-        return jsonable(
-            public_fields | {"designs": designs, "statistics": list(map(name_of_test, self.statistics))}
-        )
+        """The fields as plain values, ready for JSON. `counts` holds what `difference` needs."""
+        names = ["sizes", "locations", "scales", "distribution", "resolution"]
+        names += ["blocks", "block_weights", "cells"] * has_blocks(self.designs)
+        names += ["unit_size", "icc"] * has_units(self.designs)
+        designs = [
+            {name: getattr(design, name) for name in names}
+            | {"distribution": of_individuals(design.distribution)}
+            for design in self.designs
+        ]
+        fields = vars(self) | {"designs": designs, "statistics": list(map(name_of_test, self.statistics))}
+        del fields["_counts"]
+        return jsonable(fields | {"counts": self._counts and self._counts._asdict()})
 
-    @property
-    def _has_blocks(self) -> bool:
-        return any(design.blocks is not None for design in self.designs)
+    @overload
+    def to_json(self, path: None = None) -> str: ...
+    @overload
+    def to_json(self, path: FilePath) -> None: ...
+    def to_json(self, path: FilePath | None = None) -> str | None:
+        """Write the whole result to `path`, from where `read_power` reads it back, or return it as text."""
+        return _written(json.dumps(self.to_dict(), allow_nan=False) + "\n", path)
+
+    @overload
+    def to_latex(self, path: None = None, *, digits: int = 3) -> str: ...
+    @overload
+    def to_latex(self, path: FilePath, *, digits: int = 3) -> None: ...
+    def to_latex(self, path: FilePath | None = None, *, digits: int = 3) -> str | None:
+        """Write a `tabular` with a row per design and a column per test to `path`, or return it as text.
+
+        Rows are headed by the designs' names, or by what differs between them. Names are set as plain text.
+        It needs no LaTeX package, but letters other than Latin and Greek need an engine that has them.
+        """
+        return _written(self._typeset(latex_table, digits), path)
+
+    @overload
+    def to_markdown(self, path: None = None, *, digits: int = 3) -> str: ...
+    @overload
+    def to_markdown(self, path: FilePath, *, digits: int = 3) -> None: ...
+    def to_markdown(self, path: FilePath | None = None, *, digits: int = 3) -> str | None:
+        """The table of `to_latex`, in Markdown."""
+        return _written(self._typeset(markdown_table, digits), path)
+
+    def _typeset(self, table: Callable[..., str], digits: int) -> str:
+        digits = check_integer("digits", digits, most=15)
+        columns = {"design": list(self.design_names)} if self.design_names else telling_columns(self.designs)
+        rows = [
+            [*described, *(f"{p:.{digits}f}" for p in powers)]
+            for *described, powers in zip(*columns.values(), self.power)
+        ]
+        maker = f" Made by umbrella_jax {self.version}, with seed {self.seed}." if self.version else ""
+        note = f"{self._heading()}. {self._precision()}{maker}"
+        return table([*columns, *self.statistic_names], rows, n_left=len(columns), note=note)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row per cell, as in `to_csv`, and then columns to plot against.
+
+        Those are `label`, `n_groups`, `total` (all observations), `size` (their mean number in a group) and
+        `effect` (the range of the locations).
+        """
+        added = {"label": self.design_labels, **numeric_columns(self.designs)}
+        return super().to_pandas().assign(**{k: np.repeat(x, len(self.statistics)) for k, x in added.items()})
 
     def _design_columns(self) -> dict[str, list[object]]:
-        columns: dict[str, list[object]] = {"design": list(self.design_names)} if self.design_names else {}
-        columns["distribution"] = [str(design.distribution) for design in self.designs]
-        for name in ("sizes", "locations", "scales"):
-            columns[name] = [listed(getattr(design, name)) for design in self.designs]
-        if self._has_blocks:
-            columns["blocks"] = [design.blocks for design in self.designs]
-            columns["block_weights"] = [design.blocks and design.block_weights for design in self.designs]
-        return columns | {"resolution": [design.resolution for design in self.designs]}
+        names: dict[str, list[object]] = {"design": list(self.design_names)} if self.design_names else {}
+        return names | design_columns(self.designs)
 
     def _columns(self) -> dict[str, Sequence[object] | np.ndarray]:
         """A row per cell."""
@@ -131,14 +214,14 @@ class PowerResult(TableReport):
             **columns,
             "statistic": list(self.statistic_names) * len(self.designs),
             "method": self.methods.ravel().tolist(),
-            "alternative": [self.alternative] * self.power.size,
-            "alpha": [self.alpha] * self.power.size,
+            "alternative": self.alternatives * len(self.designs),
+            "alpha": self.alphas * len(self.designs),
             "n_simulations": self.n_simulations.ravel(),
             "power": self.power.ravel(),
             "standard_error": self.standard_error.ravel(),
         }
-        for name, shares in (("peak", self.peak_frequencies), ("leader", self.leader_frequencies)):
-            if not np.isnan(shares).all():
+        for name in ("peak", "leader", "dose"):
+            if not np.isnan(shares := getattr(self, f"{name}_frequencies")).all():
                 table.update(
                     (f"{name}_{index}", shares[..., index].ravel()) for index in range(shares.shape[-1])
                 )
@@ -158,24 +241,48 @@ class PowerResult(TableReport):
             [*("-" if x is None else x for x in described), *(f"{p:.4f}" for p in powers)]
             for *described, powers in zip(*columns.values(), self.power)
         ]
+        lines = [
+            self._heading(),
+            text_table([*columns, *self.statistic_names], rows[:max_rows], n_left=len(columns)),
+        ]
+        if max_rows and len(rows) > max_rows:
+            lines.append(f"... and {len(rows) - max_rows:,} more designs")
+        return "\n".join([*lines, self._precision(), *self._dose_tables(max_rows)])
+
+    def _heading(self) -> str:
         drawn = self.n_simulations[self.n_simulations > 0].tolist()
         basis = "summed over all outcomes"
         if drawn:
             draws = " to ".join(f"{n:,}" for n in dict.fromkeys([min(drawn), max(drawn)]))
             basis = f"{draws} draws per cell" + f", or {basis}" * (len(drawn) < self.power.size)
-        lines = [
-            f"Power at alpha = {self.alpha:g}, alternative {self.alternative}, {basis}",
-            text_table([*columns, *self.statistic_names], rows[:max_rows], n_left=len(columns)),
-            *(
-                [f"... and {len(rows) - max_rows:,} more designs"]
-                if max_rows and len(rows) > max_rows
-                else []
-            ),
+        levels = " or ".join(f"{alpha:g}" for alpha in dict.fromkeys(self.alphas))
+        return (
+            f"Power at alpha = {levels}, alternative {' or '.join(dict.fromkeys(self.alternatives))}, {basis}"
+        )
+
+    def _precision(self) -> str:
+        return (
             f"Standard errors are at most {self.standard_error.max():.2g}. "
-            f"Null distributions: {', '.join(np.unique(self.methods))}.",
-        ]
-        return "\n".join(lines)
+            f"Null distributions: {', '.join(np.unique(self.methods))}."
+        )
+
+    def _dose_tables(self, max_rows: int | None) -> Iterator[str]:
+        for name, shares in zip(self.statistic_names, self.dose_frequencies.swapaxes(0, 1)):
+            if not np.isnan(shares).all():
+                rows = [
+                    [
+                        label,
+                        *("-" if np.isnan(x) else f"{x:.4f}" for x in [*own[1:], max(0, 1 - np.nansum(own))]),
+                    ]
+                    for label, own in zip(self.design_labels[:max_rows], shares)
+                ]
+                yield f"\nHow often {printable(name)} names each group as the LOEC"
+                yield text_table(["design", *map(str, range(1, shares.shape[1])), "none"], rows)
 
 
-def name_of_test(test: Test) -> str:
-    return getattr(test, "__name__", None) or repr(test)
+def _written(text: str, path: FilePath | None) -> str | None:
+    if path is None:
+        return text
+    with atomic_file(path) as file:
+        file.write(text.encode())
+    return None

@@ -14,34 +14,30 @@ import numpy as np
 
 from umbrella_jax._core.checks import warn
 from umbrella_jax._core.memory import Memory
-from umbrella_jax._designs.design import Design, without_effect
-from umbrella_jax._engine.batches import batch_lanes, padded_rows, wide_draw_lanes
-from umbrella_jax._engine.blocks import lanes_for_blocks
-from umbrella_jax._engine.common_runs import CommonDraws, can_be_common
+from umbrella_jax._designs.design import Design
 from umbrella_jax._engine.decisions import Cutoffs, folded
 from umbrella_jax._engine.devices import is_accelerator
-from umbrella_jax._engine.draws import FAMILY_SIZE, CountingSpec
+from umbrella_jax._engine.draws import FAMILY_SIZE
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.sampler import Population, has_ties
 from umbrella_jax._engine.spread import meanwhile, split_range, spread
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.blocks import Blocked
 
 from . import audits
+from .columns import is_bare_function
 from .counts import WHOLE_REJECTION, Counts
 from .cutoffs import Calibration, calibrate
+from .doses import DoseSimulator
 from .functions import FunctionSimulator
-from .simulators import OwnKernel, Simulator
+from .scores import choose_simulator
+from .simulators import Simulator
+from .size_adjusted import size_adjusted
 from .study import Study
 
 # Gives what is stored under a name, or computes and stores it, so that a resumed run need not.
 Remember: TypeAlias = Callable[[str, Callable[[], list[Calibration]]], list[Calibration]]
 _Null = TypeVar("_Null")
 
-# Whole batches of this many make up the draws of an audit.
-_MOST_BLOCK_LANES = 1024
-# From here on a run earns back wide batches, and a longer compilation.
-_DRAWS_FOR_TUNING = 100_000
 _TRIAL_DRAWS = 20_000
 # With the draws' own error at half the target, the two together then stay below it.
 _NULL_SHARE_OF_TARGET = 0.7
@@ -76,16 +72,17 @@ class _Family(NamedTuple):
 def plan_sections(
     study: Study, skipped: Container[tuple[int, int]], remember: Remember, progress: Progress
 ) -> list[Section]:
-    """For all cells but those skipped, which are given as (design, test)."""
+    """For the cells in the study's own columns but those skipped, which are given as (design, test)."""
     populations = [Population.of(design) for design in study.designs]
-    if any(not isinstance(test, Statistic) or test.uses_values for test in study.tests):
+    tests = [study.tests[t] for t in study.columns]
+    if any(is_bare_function(test) or getattr(test, "uses_values", False) for test in tests):
         for design, population in zip(study.designs, populations):
             _check_digits(design, population)
     families = list(_families(study, populations, skipped))
     # The kernels for the draws compile while the nulls are found.
     with meanwhile(_compilations(study, families)):
         sections = [_family_section(study, family, populations, remember, progress) for family in families]
-    return [*sections, *_function_sections(study, populations, remember)]
+    return [*sections, *_function_sections(study, populations, remember), *_dose_sections(study)]
 
 
 _compiled_before = Memory[bool](1024)
@@ -109,10 +106,12 @@ def _families(
     for d, design in enumerate(study.designs):
         keys = populations[d].key_kind(tied=has_ties(design))
         left_out = tuple((d, t) in skipped for t in study.built_in)
-        alike[study.shapes[d], design.distribution, keys, left_out].append(d)
+        # A family shares its critical values, which if size-adjusted depend on the scales too.
+        null = study.null_of(d) if study.is_size_adjusted else None
+        alike[study.kinds[d], design.distribution, keys, left_out, null].append(d)
     for designs, is_audited in itertools.product(alike.values(), (False, True)):
         design = study.designs[designs[0]]
-        every = zip(study.built_in, study.statistics(designs[0]))
+        every = zip(study.statistic_columns(designs[0]), study.statistics(designs[0]))
         chosen = {
             t: statistic
             for t, statistic in every
@@ -124,27 +123,15 @@ def _families(
         most = 1 if is_audited and not is_accelerator() else FAMILY_SIZE
         for part in split_range(len(designs), most):
             own, statistics = designs[part.start : part.stop], list(chosen.values())
-            simulator = _simulator(study, own[0], [populations[d] for d in own], statistics, is_audited)
+            simulator = choose_simulator(
+                study,
+                own[0],
+                [populations[d] for d in own],
+                statistics,
+                study.draw_stream(own[0]),
+                is_audited=is_audited,
+            )
             yield _Family(own, list(chosen), statistics, simulator, is_audited)
-
-
-def _simulator(
-    study: Study, design: int, populations: list[Population], statistics: list[Statistic], is_audited: bool
-) -> Simulator:
-    sizes, tied = study.sizes[design], has_ties(study.designs[design])
-    tests, stream = study.test_specs(statistics), study.draw_stream(design)
-    members, keys = [member for test in tests for member in test.members], populations[0].key_kind(tied=tied)
-    if (rows := study.own_rows(sizes, may_be_common=not tied and can_be_common(members))) is None:
-        return CommonDraws(tests, populations, stream, keys)
-    lanes = batch_lanes(rows)
-    is_tuned = not is_audited and study.planned_draws >= _DRAWS_FOR_TUNING
-    if isinstance(members[0], Blocked):
-        rows = padded_rows(sum(sizes))
-        lanes = lanes_for_blocks(members, study.n_simulations, most=_MOST_BLOCK_LANES) or lanes
-    elif is_tuned:
-        lanes = wide_draw_lanes(rows)
-    spec = CountingSpec(rows, keys, tests, lanes)
-    return OwnKernel(spec, populations, stream, is_graded=is_audited, is_tuned=is_tuned)
 
 
 def _family_section(
@@ -154,10 +141,13 @@ def _family_section(
 
     def shared_null(study: Study) -> dict[int, list[Calibration]]:
         name = f"sizes {study.shapes[first]}, tests {family.tests}, null {study.null_size}"
-        found = remember(
-            name,
-            functools.partial(calibrate, study, populations[first].margins(), family.statistics, progress),
-        )
+        if study.is_size_adjusted:
+            compute = functools.partial(size_adjusted, study, first, family.statistics)
+        else:
+            compute = functools.partial(
+                calibrate, study, populations[first].margins(), family.statistics, progress
+            )
+        found = remember(name + study.null_name(first), compute)
         return dict.fromkeys(family.designs, found)
 
     def error_from_null(calibrations: dict[int, list[Calibration]]) -> float:
@@ -174,7 +164,8 @@ def _family_section(
         per_task = audits.DRAWS_PER_AUDIT
         calibrations = {
             d: remember(
-                f"pilot {d}", functools.partial(audits.pilot, study, d, populations[d], family.statistics)
+                f"pilot {d}" + (f", tests {family.tests}" if len(set(study.settings)) > 1 else ""),
+                functools.partial(audits.pilot, study, d, populations[d], family.statistics),
             )
             for d in family.designs
         }
@@ -194,7 +185,8 @@ def _enlarged_until_precise(
     A null with large steps may need far more resamples than a smooth one, which only a trial can show.
     """
     null, size = calibrated(study), study.null_size
-    if study.target_error is None or study.n_resamples is not None or study.method in ("exact", "asymptotic"):
+    is_simulated = study.own_settings.method not in ("exact", "asymptotic")
+    if study.target_error is None or study.n_resamples is not None or not is_simulated:
         return null
     while (
         error_of(null) > _NULL_SHARE_OF_TARGET * study.target_error and 4 * size * total <= _MOST_NULL_STEPS
@@ -243,10 +235,11 @@ def _check_digits(design: Design, population: Population) -> None:
 def _function_sections(study: Study, populations: list[Population], remember: Remember) -> Iterator[Section]:
     first_with_null: dict[Design, int] = {}
     for d, design in enumerate(study.designs):
-        for t in (t for t, test in enumerate(study.tests) if not isinstance(test, Statistic)):
-            if len(set(design.scales)) > 1 or len(set(design.distributions)) > 1:
+        for t in study.functions if design.blocks is None else ():
+            is_unlike = len(set(design.scales)) > 1 or len(set(design.distributions)) > 1
+            if is_unlike and not study.is_size_adjusted:
                 warn(_UNLIKE_GROUPS)
-            null = without_effect(design)
+            null = study.null_of(d)
             simulator = FunctionSimulator(study, d, t)
             name = f"design {first_with_null.setdefault(null, d)}, function {t}, null {study.null_size}"
             (calibration,) = remember(name, functools.partial(simulator.calibrate, Population.of(null)))
@@ -254,6 +247,13 @@ def _function_sections(study: Study, populations: list[Population], remember: Re
                 _count_function, study, simulator, populations[d], calibration.cutoffs
             )
             yield Section([d], [t], [calibration.method], simulator.draws_per_call, simulate)
+
+
+def _dose_sections(study: Study) -> Iterator[Section]:
+    for t, search in study.dose_searches.items():
+        for d in range(len(study.designs)):
+            simulator = DoseSimulator(study, d, search)
+            yield Section([d], [t], [simulator.method], simulator.draws_per_task, simulator.count)
 
 
 def _count_function(

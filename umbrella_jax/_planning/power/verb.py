@@ -11,33 +11,40 @@ from typing import NamedTuple
 import numpy as np
 
 from umbrella_jax._core.checks import (
-    ALTERNATIVES,
-    METHODS,
     Alternative,
     Label,
-    Method,
     Seed,
-    check_choice,
     check_integer,
     check_probability,
     check_seed,
     warn,
 )
-from umbrella_jax._core.output import FilePath, frozen
 from umbrella_jax._designs.design import Design, check_design
 from umbrella_jax._engine.hosts import check_same_inputs
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.spread import aligned_ranges, spread
-from umbrella_jax._statistics import ChenWolfe, MaxOf
+from umbrella_jax._output import FilePath, frozen
+from umbrella_jax._statistics import ChenWolfe, Statistic
 from umbrella_jax._statistics.custom import as_statistic
 
+from .cautions import warn_before, warn_of_lost_power
 from .checkpoint import Checkpoint
+from .columns import (
+    Column,
+    EffectiveDose,
+    PowerMethod,
+    Settings,
+    check_column,
+    is_bare_function,
+    name_of_test,
+    split_column,
+)
 from .counts import Counts
 from .description import agrees, describe
 from .outcomes import SummedCell, summed_cells
-from .result import PowerResult, name_of_test
+from .result import PowerResult
 from .sections import Section, plan_sections
-from .study import Study, Test, check_test, named
+from .study import Study, as_fields, named
 
 # Milestones are multiples of this, here and in stored checkpoints.
 _ROUND_MULTIPLE = 256
@@ -46,12 +53,12 @@ _SMALLEST_TARGET = 1e-5
 
 def power(
     designs: Design | Iterable[Design] | Mapping[Label, Design],
-    statistics: Test | Iterable[Test] | Mapping[Label, Test] | None = None,
+    statistics: Column | Iterable[Column] | Mapping[Label, Column] | None = None,
     *,
     alpha: float = 0.05,
     alternative: Alternative = "greater",
     n_simulations: int = 10_000,
-    method: Method = "auto",
+    method: PowerMethod = "auto",
     n_resamples: int | None = None,
     target_error: float | None = None,
     seed: Seed = 0,
@@ -60,13 +67,19 @@ def power(
 ) -> PowerResult:
     """How often each test rejects on data drawn from each design. All tests see the same draws.
 
+    Use it to compare tests, to check a test's level, or to see what a planned study can find.
+
     Args:
         designs: A `Design`, a sequence of them, or a mapping from names to them.
-        statistics: Likewise; by default `ChenWolfe()`. Peaks count from 0. For a statistic of
-            your own use `CustomStatistic`. A bare function of `(values, sizes)` is not permuted: its null
-            is simulated from the design with every group like the first, whatever `method` is. With blocks it
-            stands for `CustomStatistic(function)`.
-        alpha, alternative, method: Those of the test whose power is asked for; see `homogeneity_test`.
+        statistics: Likewise; by default `ChenWolfe()`. A `peak` is a position in the design, counted from 0,
+            or "last", or "design" for each design's highest group (its lowest, if the alternative is "less").
+            `Calibrated` gives a test settings of its own, and `EffectiveDose` asks which dose is found. For
+            a statistic of your own use `CustomStatistic`. A bare function of `(values, sizes)` is not
+            permuted: its null is simulated from the design with every group like the first. On a design
+            with blocks it stands for `CustomStatistic(function)`.
+        alpha, alternative: Those of the test whose power is asked for; see `homogeneity_test`.
+        method: Likewise; or "size-adjusted", which simulates the critical value from the design with its
+            locations made equal, so that a test gains no power by exceeding its level.
         n_simulations: Draws per design. Where outcomes are few, the power is summed exactly, with none.
         n_resamples: Without ties, the size of the one null that all draws of the same sizes share; by
             default enough to add little error. With ties, the resamples for each draw; by default 9,999.
@@ -76,41 +89,53 @@ def power(
             one that asks for more draws extends it.
         progress: Whether a long run shows a bar. By default it does in a terminal or a notebook.
 
-    >>> from umbrella_jax import Design, MackWolfe
-    >>> table = power(Design((10, 10, 10), locations=(0, 1, 0)), MackWolfe(peak=1))
-    >>> round(float(table.power[0, 0]), 1)
-    0.8
+    Returns:
+        A `PowerResult`, with a row for each design and a column for each test.
+
+    Examples:
+        >>> from umbrella_jax import Design, MackWolfe
+        >>> table = power(Design((10, 10, 10), locations=(0, 1, 0)), MackWolfe(peak=1))
+        >>> round(float(table.power[0, 0]), 1)
+        0.8
+
+    See Also:
+        `sample_size`, `detectable_effect`, and `asymptotic_power`, which needs no simulation.
     """
     checked_designs, design_names = named("designs", designs, check_design)
-    tests, test_names = named("statistics", ChenWolfe() if statistics is None else statistics, check_test)
-    if any(design.blocks is not None for design in checked_designs):
-        tests = tuple(map(as_statistic, tests))
-    check_choice("alternative", alternative, ALTERNATIVES)
-    check_choice("method", method, METHODS)
+    columns, test_names = named("statistics", ChenWolfe() if statistics is None else statistics, check_column)
+    table_settings = Settings.checked(alpha, alternative, method)
+    tests, settings = zip(*(split_column(column, table_settings) for column in columns))
+    if all(design.blocks is not None for design in checked_designs):
+        # Checkpoints know such a table's functions as the statistics that they stand for.
+        tests = tuple(as_statistic(test) if is_bare_function(test) else test for test in tests)
     if target_error is not None and check_probability("target_error", target_error) < _SMALLEST_TARGET:
         raise ValueError(f"`target_error={target_error!r}` must be at least {_SMALLEST_TARGET:g}.")
     study = Study(
         checked_designs,
         tests,
-        check_probability("alpha", alpha),
-        alternative,
-        method,
-        check_integer("n_simulations", n_simulations),
-        None if n_resamples is None else check_integer("n_resamples", n_resamples),
-        None if target_error is None else float(target_error),
-        check_seed(seed),
+        **as_fields(table_settings),
+        n_simulations=check_integer("n_simulations", n_simulations),
+        n_resamples=None if n_resamples is None else check_integer("n_resamples", n_resamples),
+        target_error=None if target_error is None else float(target_error),
+        seed=check_seed(seed),
+        settings=settings,
     )
+    for part in study.parts:
+        warn_before(part)
     check_same_inputs(lambda: describe(study), agrees)
     progress_so_far = Checkpoint(study, checkpoint)
     with Progress(progress, " draws") as bar:
-        summed = summed_cells(study, bar)
-        sections = plan_sections(study, summed, progress_so_far.remember, bar)
+        summed, sections = dict[tuple[int, int], SummedCell](), list[Section]()
+        for part in study.parts:
+            summed |= {} if part.is_size_adjusted else summed_cells(part, bar)
+            sections += plan_sections(part, summed, progress_so_far.remember, bar)
         try:
             _simulate(study, sections, progress_so_far, bar)
         finally:
             progress_so_far.save()
-    names = test_names or tuple(map(name_of_test, tests))
-    result = _result(study, sections, summed, progress_so_far.counts, design_names, names)
+    result = _result(study, sections, summed, progress_so_far.counts, columns, design_names, test_names)
+    for part in study.parts:
+        warn_of_lost_power(part, result.power)
     if target_error is not None and (worst := result.standard_error.max()) > target_error:
         warn(
             f"`target_error={target_error:g}` was not reached: a standard error is {worst:.2g}. "
@@ -196,8 +221,9 @@ def _result(
     sections: list[Section],
     summed: Mapping[tuple[int, int], SummedCell],
     counts: Counts,
+    columns: tuple[Column, ...],
     design_names: tuple[str, ...] | None,
-    test_names: tuple[str, ...],
+    test_names: tuple[str, ...] | None,
 ) -> PowerResult:
     methods = np.empty(counts.draws.shape, dtype=object)
     for section in sections:
@@ -212,15 +238,18 @@ def _result(
         rates[cell], methods[cell] = exact.power, exact.method
         peaks[cell][: len(exact.peaks)], leads[cell][: len(exact.leads)] = exact.peaks, exact.leads
 
-    def shares(parts: np.ndarray, lengths: list[int] | list[list[int]]) -> np.ndarray:
+    def shares(parts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         total = parts.sum(axis=-1, keepdims=True)
-        applies = (np.arange(parts.shape[-1]) < np.array(lengths)[..., None]) & (total > 0)
+        applies = (np.arange(parts.shape[-1]) < lengths[..., None]) & (total > 0)
         return frozen(np.where(applies, parts / np.where(total > 0, total, 1), np.nan))
 
-    n_members = [len(test.members) if isinstance(test, MaxOf) else 0 for test in study.tests]
-    n_peaks = [
-        [len(sizes) * getattr(test, "estimates_peak", False) for test in study.tests] for sizes in study.sizes
-    ]
+    statistics = [test if isinstance(test, Statistic) else None for test in study.tests]
+    n_members = np.array([len(s.members) if s and s.is_combination else 0 for s in statistics])
+    n_groups = np.array([[len(sizes)] for sizes in study.sizes])
+    n_peaks = n_groups * [bool(s and s.estimates_peak) for s in statistics]
+    # A search for a dose counts its LOEC as a peak, and the draws without one in the control's place.
+    doses = shares(peaks, n_groups * [isinstance(test, EffectiveDose) for test in study.tests]).clip(0, 1)
+    doses[..., 0] *= 0
     return PowerResult(
         power=frozen(rates),
         standard_error=frozen(errors),
@@ -229,11 +258,14 @@ def _result(
         n_simulations=frozen(counts.draws),
         methods=frozen(methods.astype(str)),
         designs=study.designs,
-        statistics=study.tests,
+        statistics=columns,
         design_names=design_names,
-        statistic_names=test_names,
+        statistic_names=test_names or tuple(map(name_of_test, columns)),
         alpha=study.alpha,
         alternative=study.alternative,
         seed=study.seed,
+        dose_frequencies=frozen(doses),
+        alphas=tuple(own.alpha for own in study.settings),
+        alternatives=tuple(own.alternative for own in study.settings),
         _counts=counts,
     )
