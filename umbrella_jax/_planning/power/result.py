@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from umbrella_jax import __version__
 from umbrella_jax._core.checks import Alternative, check_integer
 from umbrella_jax._core.public import public
 from umbrella_jax._designs.design import Design, of_individuals
-from umbrella_jax._output import FilePath, Json, TableReport, atomic_file, jsonable, printable, text_table
+from umbrella_jax._output import (
+    FilePath,
+    Json,
+    TableReport,
+    atomic_file,
+    frozen,
+    jsonable,
+    printable,
+    text_table,
+)
 from umbrella_jax._output.typeset import latex_table, markdown_table
 
 from .columns import Column, name_of_test
@@ -75,14 +83,15 @@ class PowerResult(TableReport):
     alternative: Alternative
     seed: int
     _counts: Counts | None = None
-    dose_frequencies: Float[np.ndarray, "design statistic group"] = field(
-        default_factory=lambda: np.empty((0, 0, 0))
-    )
+    # What is left out of the next three is filled in, as for tests that have nothing of the kind.
+    dose_frequencies: Float[np.ndarray, "design statistic group"] = None  # type: ignore[assignment]
     alphas: tuple[float, ...] = ()
     alternatives: tuple[Alternative, ...] = ()
-    version: str | None = __version__
+    version: str | None = None
 
     def __post_init__(self) -> None:
+        if self.dose_frequencies is None:
+            vars(self).update(dose_frequencies=frozen(np.full(np.shape(self.peak_frequencies), np.nan)))
         vars(self).update(
             alphas=self.alphas or (self.alpha,) * len(self.statistics),
             alternatives=self.alternatives or (self.alternative,) * len(self.statistics),

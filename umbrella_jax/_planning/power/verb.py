@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from umbrella_jax import __version__
 from umbrella_jax._core.checks import (
     Alternative,
     Label,
@@ -267,5 +268,6 @@ def _result(
         dose_frequencies=frozen(doses),
         alphas=tuple(own.alpha for own in study.settings),
         alternatives=tuple(own.alternative for own in study.settings),
+        version=__version__,
         _counts=counts,
     )
