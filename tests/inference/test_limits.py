@@ -62,10 +62,13 @@ def test_limits_fit_the_statistics_of_shuffled_data():
 def test_far_apart_order_statistics_are_not_lost_in_rounding():
     # U differs from 1 by about 1e-17 here, and its standard deviation is smaller still.
     groups = random_groups(np.random.default_rng(2), (700, 700, 700))
-    for i, j in ((1, 30), (30, 1)):
-        assert (
-            abs(uj.homogeneity_test(groups, uj.GoyalKumar(1, 30, 30, i, j), method="asymptotic").zscore) < 10
-        )
+    zscores = [
+        uj.homogeneity_test(groups, uj.GoyalKumar(1, 30, 30, i, j), method="asymptotic").zscore
+        for i, j in ((1, 30), (30, 1))
+    ]
+    # Each of the two is the other's mirror image, and U adds both.
+    assert 0 < abs(zscores[0]) < 4
+    assert zscores[0] == pytest.approx(zscores[1], rel=1e-6)
 
 
 @pytest.mark.parametrize(("size", "levels", "message"), [(5, None, "small groups"), (50, 4, "ties")])
@@ -77,6 +80,6 @@ def test_goyal_and_kumars_limit_warns_at_the_callers_line(size, levels, message)
 
 
 def test_statistics_without_a_limit_say_so():
-    for statistic in (uj.Zhang(), uj.MaxOf(uj.ChenWolfe(), uj.Shan())):
+    for statistic in (uj.CustomStatistic(lambda values, sizes: values[0, 0]), uj.MaxOf(uj.ChenWolfe(), uj.Shan())):
         with pytest.raises(ValueError, match="no limit distribution"):
             uj.homogeneity_test([[1, 2], [3, 4]], statistic, method="asymptotic")

@@ -18,7 +18,7 @@ from umbrella_jax._core.tally import Tally
 from umbrella_jax._core.walk import Labels, walk
 from umbrella_jax._statistics.base import Constants, Statistic
 
-from .batches import Batch, scaled_words, words_on_host
+from .batches import Batch, block_words_on_host, scaled_words, words_on_host
 from .blocks import Block, evaluate_blocks
 from .evaluation import evaluate_arrangement, evaluate_walk
 from .keys import arrange_keys
@@ -110,15 +110,28 @@ def draw_from_urn(batch: Batch, sizes: Float[Array, "group 1"], rows: int, lanes
 
 
 def permute_on_host(
-    stream: int, replicates: Int[np.ndarray, " lane"], sizes: Float[np.ndarray, "group 1"], rows: int
+    stream: int,
+    replicates: Int[np.ndarray, " lane"],
+    sizes: Float[np.ndarray, "group 1"],
+    rows: int,
+    block: int = 0,
 ) -> Int[np.ndarray, "position lane"]:
-    """The labels that `draw_from_urn` gives some numbered replicates, in a kernel with so many rows."""
+    """The labels that `draw_from_urn` gives some numbered replicates, in a kernel with so many rows.
+
+    Each numbered block has words of its own, as in `Batch.of_block`.
+    """
     position = np.arange(int(sizes.sum()), dtype=np.uint32)[:, None]
+
+    def words(count: int) -> np.ndarray:
+        if not block:
+            return words_on_host(stream, replicates, count)
+        return block_words_on_host(stream, replicates, count * (np.arange(block + 1) == block), rows)
+
     if rows <= _MOST_BYTE_PICKS:
-        fractions = words_on_host(stream, replicates, -(-len(position) // 2))[position[:, 0] // 2]
+        fractions = words(-(-len(position) // 2))[position[:, 0] // 2]
         fractions[1::2] *= position[1::2]
     else:
-        fractions = words_on_host(stream, replicates, len(position))
+        fractions = words(len(position))
     return np.asarray(labels_of_picks(scaled_words(fractions, position + 1, rows).astype(np.int32), sizes))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -52,9 +52,13 @@ _Tree = TypeVar("_Tree")
 _WIDE_LANES, _MOST_WIDE_ROWS = 1024 + 32, 256
 # For many margins with few resamples each, as in the stages of a screen.
 STAGE_LANES = 512
+# Beyond so many groups a common kernel counts only the tallies that are asked for, and is compiled for the
+# number of groups. One for more groups serves too, if it wastes no more steps than a small part of compiling.
+_MANY_GROUPS, _MOST_WASTED_STEPS = 8, 2**27
 
 # The steps of all the walks that have been asked of each common kernel, with ties and without.
 _steps_taken = Counter[tuple[TallyingSpec, bool]]()
+_compiled_groups = defaultdict[tuple[TallyingSpec, bool], set[int]](set)
 
 
 class Source(NamedTuple):
@@ -133,7 +137,10 @@ class ResamplingRun:
 
     def _by_common_kernel(self) -> Source:
         """The statistics are finished on the host."""
-        tallies = common_tallies(wanted_by(self.statistics, self._prepared(0, 1)[1]))
+        wanted, n_groups = wanted_by(self.statistics, self._prepared(0, 1)[1]), self.packed.sizes.shape[1]
+        tallies = common_tallies(wanted)
+        if n_groups > _MANY_GROUPS:
+            tallies = tuple(tally for tally in tallies if any(tally == own.general() for own in wanted))
         spec = TallyingSpec(tallies, self.rows, self.lanes)
         kernel = Kernel(tally_batch, spec, self.rows * self.lanes, COMMON_JOBS)
         # Whole numbers come out the same on the host, so no result depends on what ran before.
@@ -142,12 +149,18 @@ class ResamplingRun:
             if _steps_taken[spec, self.spec.tied] <= HOST_STEPS:
                 return Source(kernel.jobs_per_call(self.n_jobs), self._values_on_host)
 
+        empty_groups = [(0, self._padded_groups(spec) - n_groups), (0, 0)]
+
         def values_of(jobs: range) -> Iterator[np.ndarray]:
             owner = self.margins_of(jobs)
             margins, constants = self._prepared(owner[0], owner[-1] + 1)
             wanted, n_margins = wanted_by(self.statistics, constants), owner[-1] + 1 - owner[0]
             opens = margins.opens if self.spec.tied else None
-            arrays = common_sizes(margins.sizes, tallies), opens, [wanted.get(tally) for tally in tallies]
+            arrays = (
+                common_sizes(np.pad(margins.sizes, empty_groups), tallies),
+                opens,
+                [wanted.get(tally) for tally in tallies],
+            )
             sizes, opens, scores = _taken(lanes_first(arrays, n_margins), owner - owner[0])
             totals = kernel(None, TallyingJob(self._batches_of(jobs), sizes, opens, scores))
             by_margins = lanes_first(constants, n_margins)
@@ -157,6 +170,16 @@ class ResamplingRun:
                 yield self._values(evaluations)
 
         return Source(kernel.jobs_per_call(self.n_jobs), values_of)
+
+    def _padded_groups(self, spec: TallyingSpec) -> int:
+        """A number of groups for which this kernel is already compiled, if the empty ones waste little."""
+        n_groups, compiled = self.packed.sizes.shape[1], _compiled_groups[spec, self.spec.tied]
+        if n_groups <= _MANY_GROUPS or not all(tally.is_per_group for tally in spec.tallies):
+            return n_groups
+        spare = min(n_groups, _MOST_WASTED_STEPS // (self.n_jobs * self.lanes * self.packed.rows))
+        chosen = next((k for k in range(n_groups, n_groups + spare + 1) if k in compiled), n_groups)
+        compiled.add(chosen)
+        return chosen
 
     def _values_on_host(self, jobs: range) -> Iterator[np.ndarray]:
         """The common kernel's values from NumPy, until runs have wanted enough of them to compile it."""

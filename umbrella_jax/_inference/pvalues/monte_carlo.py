@@ -97,9 +97,7 @@ def resampled_pvalues(
         else:
             exceedances[active] += stage.count(thresholds[0], range(done, n_resamples))
             alone, noise = exceedances[active], np.zeros(len(active))
-        pvalue, done = (exceedances[active] + 1) / (n_resamples + 1), n_resamples
-        # That every resample reached the statistic does not make p = 1 certain.
-        error = np.sqrt(pvalue * (1 - pvalue).clip(1 / (n_resamples + 1)) / n_resamples)
+        (pvalue, error), done = counted_pvalues(exceedances[active], n_resamples), n_resamples
         results.record(active, method, pvalue, np.maximum(error, noise / n_resamples))
         results.member_pvalues[:, active] = (alone + 1) / (n_resamples + 1)
         results.n_resamples[active] = n_resamples
@@ -107,6 +105,13 @@ def resampled_pvalues(
             promising = exceedances[active] < schedule.enough
             going_on = promising | (n_resamples < earliest_stop[margins_of])
             active, margins_of = active[going_on], margins_of[going_on]
+
+
+def counted_pvalues(exceedances: Int[np.ndarray, " n"], n_resamples: int) -> tuple[np.ndarray, np.ndarray]:
+    """(b + 1) / (B + 1), and its standard error."""
+    pvalues = (exceedances + 1) / (n_resamples + 1)
+    # That every resample reached the statistic does not make p = 1 certain.
+    return pvalues, np.sqrt(pvalues * (1 - pvalues).clip(1 / (n_resamples + 1)) / n_resamples)
 
 
 def resampled_null(

@@ -72,6 +72,7 @@ def observe(statistic: Statistic, arrangement: Arrangement, direction: Direction
     def of_member(member: Statistic) -> list[np.ndarray]:
         constants = member.constants(margins)
         found = _evaluate(member, arrangement, constants)
+        member.warn_of_undefined(found, margins)
         numbers = (
             found.statistic,
             found.score,
