@@ -80,6 +80,9 @@ def test_goyal_and_kumars_limit_warns_at_the_callers_line(size, levels, message)
 
 
 def test_statistics_without_a_limit_say_so():
-    for statistic in (uj.CustomStatistic(lambda values, sizes: values[0, 0]), uj.MaxOf(uj.ChenWolfe(), uj.Shan())):
+    for statistic in (
+        uj.CustomStatistic(lambda values, sizes: values[0, 0]),
+        uj.MaxOf(uj.ChenWolfe(), uj.Shan()),
+    ):
         with pytest.raises(ValueError, match="no limit distribution"):
             uj.homogeneity_test([[1, 2], [3, 4]], statistic, method="asymptotic")

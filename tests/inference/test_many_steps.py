@@ -6,7 +6,7 @@ import pytest
 import umbrella_jax as uj
 from umbrella_jax._engine import kernel, resampling_run
 from umbrella_jax._inference import holm_adjusted
-from umbrella_jax._inference.comparisons import step_down
+from umbrella_jax._inference.pvalues import step_down
 
 
 def kernels_made():

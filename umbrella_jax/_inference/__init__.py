@@ -1,14 +1,13 @@
 """From a statistic to its p-value. Other packages use the names that are listed here.
 
 - `nulls`: the null distribution of one statistic, given the sizes and ties. `choose_null` picks it.
-- `pvalues`: the p-values of one data set or a million, which share their nulls and resamples.
-- `comparisons`: the tests that follow a rejection.
+- `comparisons`: pairs of groups and rises, each against its own null.
+- `pvalues`: the p-values of one data set, of a million, or of a series of steps, which share their resamples.
 """
 
 from .comparisons.codes import Codes, split_by_group
 from .comparisons.location_scale import PooledScores, range_critical_value
 from .comparisons.rises import peak_tests, rise_and_fall
-from .comparisons.step_down import holm, holm_adjusted, max_t, run_step, run_steps, stepped_down, zscores
 from .comparisons.two_samples import Pair, TwoSamples, dunn_zscores
 from .nulls.base import METHODS_USED, SMALLEST_PVALUE, MethodUsed, Null, Resampling, Tail, at_most
 from .nulls.choice import AUTO_SECONDS, REQUESTED_SECONDS, check_method, choose_null
@@ -23,6 +22,7 @@ from .pvalues.far_tails import refine_far_tails
 from .pvalues.monte_carlo import FIRST_STAGE, Schedule, margin_streams, resampled_null
 from .pvalues.observed import Observed, directions, observe
 from .pvalues.results import CombinedResults, OneSidedResults, combine
+from .pvalues.step_down import holm, holm_adjusted, max_t, run_step, run_steps, stepped_down, zscores
 
 __all__ = [
     "AUTO_SECONDS",

@@ -13,7 +13,7 @@ from umbrella_jax._statistics import Statistic
 from .base import Null, Route
 from .exact import exact_route
 from .largest_rise import DownturnNull
-from .limit_accuracy import LIMIT_SIZE, limit_is_accurate  # noqa: F401
+from .limit_accuracy import limit_is_accurate
 from .limits import limit_of
 from .two_groups import formula_route
 

@@ -189,10 +189,6 @@ def limit_of(statistic: Statistic, margins: Margins, df: ArrayOrNumber | None = 
     return GivenTail(statistic.given_tail, tuple(margins.sizes[:, 0].astype(int).tolist()))
 
 
-def joint_covariance(statistic: Statistic, margins: Margins) -> np.ndarray:
-    return statistic.joint_covariance(margins)
-
-
 def _typical_df(statistic: Statistic, margins: Margins) -> float:
     """Of groups that interleave evenly. Satterthwaite's vary around these, and a chi-square's do not vary."""
     cells = margins.sizes_by_block[..., 0].astype(int).ravel()

@@ -33,9 +33,7 @@ class Table(Null):
     method: MethodUsed = "exact"
 
     @classmethod
-    def merged(
-        cls, parts: Iterable[np.ndarray], method: MethodUsed = "exact", is_sample: bool = False
-    ) -> Table:
+    def merged(cls, parts: Iterable[np.ndarray], method: MethodUsed = "exact") -> Table:
         """From `tabulate`d pieces, holding little more than the distinct values at any time."""
         held, pending = np.empty((2, 0)), list[np.ndarray]()
         for part in parts:
@@ -43,7 +41,7 @@ class Table(Null):
             if sum(piece.size for piece in pending) > max(held.size, 2**20):
                 held, pending = _merge([held, *pending]), []
         values, weights = _merge([held, *pending])
-        return cls(values, weights, "permutation" if is_sample else method)
+        return cls(values, weights, method)
 
     @cached_property
     def tails(self) -> np.ndarray:
@@ -67,8 +65,6 @@ class Table(Null):
     def critical_value(self, alpha: float) -> float:
         n_accepted = np.count_nonzero(~at_most(self.tails, alpha))
         return float(np.concatenate([[-np.inf], self.values, [np.inf]])[n_accepted])
-
-    largest_accepted = critical_value
 
     def moments(self) -> tuple[float, float]:
         mean = np.average(self.values, weights=self.weights)

@@ -48,11 +48,12 @@ class ZhangLimit(Null):
         of_data, of_fine, of_coarse = (np.sum(np.diff(points) ** 1.5) for points in (ends, fine, coarse))
         # Where large ties fill both grids alike, they say little about what lies between their points.
         reach = min(2.0, (of_fine - of_data) / (of_coarse - of_fine)) if of_coarse > of_fine else 0.0
-        values = np.sort(quantiles[0] + max(reach, 0.0) * (quantiles[0] - quantiles[1]))
+        values = np.sort(quantiles[0] + max(reach, 0.0) * (quantiles[0] - quantiles[1])).clip(0)
         self._draws = Table(values, np.ones(len(values)), "permutation")
 
     def tail_with_error(self, x: ArrayOrNumber) -> tuple[Array, Array]:
-        return self._draws.tail_with_error(x)
+        # Groups in the opposite order give zero but for rounding, with a chance that is not small.
+        return self._draws.tail_with_error(x - 1e-9)
 
     def critical_value(self, alpha: float) -> float:
         if (critical := self._draws.critical_value(alpha)) == np.inf:

@@ -62,9 +62,7 @@ class CombinedResults:
     is_valley: Bool[np.ndarray, " data_set"]  # whether the statistic and the peaks describe "less"
 
 
-def combine(
-    observed: Observed, results: OneSidedResults, n_sides: int, *, is_max_of: bool = False
-) -> CombinedResults:
+def combine(observed: Observed, results: OneSidedResults, n_sides: int) -> CombinedResults:
     """`observed` holds all data sets in the first direction and then all in the second.
 
     With two directions the p-value is twice the smaller one-sided p-value.

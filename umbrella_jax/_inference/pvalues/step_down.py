@@ -18,18 +18,18 @@ from umbrella_jax._core.arrangement import Arrangement, arrange_rows
 from umbrella_jax._core.checks import Method
 from umbrella_jax._engine.pair_permutations import permuted_pair_scores
 from umbrella_jax._engine.progress import Progress
+from umbrella_jax._inference.comparisons.codes import Codes
+from umbrella_jax._inference.comparisons.two_samples import Pair
 from umbrella_jax._inference.nulls.base import METHODS_USED, Resampling, Tail
 from umbrella_jax._inference.nulls.choice import check_method
-from umbrella_jax._inference.pvalues.dispatch import find_pvalues, record_without_resampling
-from umbrella_jax._inference.pvalues.monte_carlo import Schedule, counted_pvalues, margin_streams
-from umbrella_jax._inference.pvalues.observed import Observed, observe
-from umbrella_jax._inference.pvalues.results import OneSidedResults
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.blocks import in_blocks
 from umbrella_jax._statistics.largest_z import PairsOfGroups
 
-from .codes import Codes
-from .two_samples import Pair
+from .dispatch import find_pvalues, record_without_resampling
+from .monte_carlo import Schedule, counted_pvalues, margin_streams
+from .observed import Observed, observe
+from .results import OneSidedResults
 
 _SMALL_SAMPLE = 1024
 
