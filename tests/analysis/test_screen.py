@@ -353,6 +353,7 @@ def test_every_form_of_matrix_gives_one_result(form):
         (MATRIX, {"groups": np.zeros(24)}, "two groups"),
         (MATRIX, {"groups": np.where(DOSE == 1, np.nan, DOSE)}, "no label for column 5"),
         (MATRIX, {"features": NAMES[:2]}, "2 names"),
+        (MATRIX, {"censored": MATRIX > 3}, "no censored values"),
         (MATRIX, {"adjust": "fdr"}, "adjust"),
         (FRAME.assign(s3="<0.5"), {}, "Column 's3' holds the text '<0.5'"),
         (FRAME, {"groups": dict(zip(SAMPLES[1:], DOSE))}, r"no entry for the columns \['s0'\]"),
@@ -361,3 +362,45 @@ def test_every_form_of_matrix_gives_one_result(form):
 def test_bad_input_names_its_cause(matrix, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         uj.screen(matrix, **{"groups": DOSE} | options)
+
+
+REPLICATED = np.repeat(DOSE, 2), np.repeat(np.arange(len(DOSE)), 2)
+
+
+@pytest.mark.parametrize("summary", ["rank", "mean"])
+def test_technical_replicates_are_tested_as_their_units(summary):
+    groups, units = REPLICATED
+    matrix = np.random.default_rng(0).normal(np.repeat(counts(6, [0, 1]), 2, axis=1))
+    matrix[1, 0] = matrix[2, :2] = np.nan
+    options = {"statistic": uj.Jonckheere(), "method": "asymptotic"}
+    result = uj.screen(matrix, groups=groups, units=units, unit_summary=summary, **options)
+    ranked = pd.DataFrame(matrix.T).rank() if summary == "rank" else pd.DataFrame(matrix.T)
+    by_hand = uj.screen(ranked.groupby(units).mean().to_numpy().T, groups=DOSE, **options)
+    np.testing.assert_allclose(result.pvalue, by_hand.pvalue)
+    assert result.sizes == (5, 7, 6, 6) and list(result.n_used[:3]) == [24, 24, 23]
+    assert "24 units, made of 48 samples" in str(result)
+    strict = uj.screen(matrix, groups=groups, units=units, nan_policy="propagate", **options)
+    assert list(np.flatnonzero(np.isnan(strict.pvalue))) == [1, 2]
+
+
+def test_replicates_of_unequal_depth_are_normalised_and_then_hold_the_level():
+    (groups, units), generator = REPLICATED, np.random.default_rng(0)
+    depth = generator.uniform(0.7, 1.3, 48) * (1 + (groups > 1))
+    matrix = generator.poisson(generator.gamma(3, 20, (1000, 24))[:, units] * depth)
+    options = {"groups": groups, "method": "asymptotic", "normalize": "median-ratio"}
+    assert np.mean(uj.screen(matrix, uj.KruskalWallis(), units=units, **options).pvalue <= 0.05) < 0.065
+    assert np.mean(uj.screen(matrix, uj.KruskalWallis(), **options).pvalue <= 0.05) > 0.2
+
+
+def test_the_command_takes_units_and_size_factors_from_the_sample_sheet(run_command, tmp_path):
+    (groups, units), names, depth = REPLICATED, [f"s{i}" for i in range(48)], np.linspace(1, 2, 48)
+    matrix = np.random.default_rng(0).gamma(5, depth, (4, 48))
+    pd.DataFrame(matrix, pd.Index(list("abcd"), name="gene"), names).to_csv(tmp_path / "m.csv")
+    sheet = pd.DataFrame({"sample": names, "dose": groups, "mouse": units, "depth": depth})
+    sheet[::-1].to_csv(tmp_path / "s.csv", index=False)
+    flags = ["screen", tmp_path / "m.csv", "--samples", tmp_path / "s.csv", "--group", "dose"]
+    flags += ["--units", "mouse", "--size-factors", "depth", "--output", tmp_path / "out.csv"]
+    assert run_command(*flags, "--method", "asymptotic")[0] == 0
+    expected = uj.screen(matrix / depth, groups=groups, units=units, method="asymptotic")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv").pvalue, expected.pvalue)
+    assert run_command(*flags, "--normalize", "total")[0] != 0

@@ -170,7 +170,7 @@ def test_own_size_factors_are_matched_by_position_or_by_name():
     depth, names = rising_depth(2), [f"s{i}" for i in range(24)]
     frame = pd.DataFrame(np.random.default_rng(0).gamma(10, depth, (20, 24)), columns=names)
     expected = uj.screen(frame / depth, **QUICK).pvalue
-    for given in (depth, list(100 * depth)):
+    for given in (depth, list(100 * depth), pd.Series(depth, names)[::-1], dict(zip(names, depth))):
         result = uj.screen(frame, normalize=given, **QUICK)
         np.testing.assert_array_equal(result.pvalue, expected)
         assert result.normalize == "given"

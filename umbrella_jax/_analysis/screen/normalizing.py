@@ -28,6 +28,7 @@ from .size_factors import (
     doubts_of_shallow_samples,
     estimated_factors,
     group_means,
+    warn_of_raw_counts,
 )
 
 # A row is low if this share of its counts would be below this one in the shallowest sample.
@@ -62,12 +63,18 @@ class Normalized(NamedTuple):
 
 
 def normalized(
-    data: Matrix, normalize: Normalization | Float[np.ndarray, " sample"], seed: int
-) -> Normalized:
-    """`normalize` is a method of estimating the size factors, or the factors themselves."""
+    data: Matrix, normalize: Normalization | Float[np.ndarray, " sample"] | None, seed: int
+) -> Normalized | None:
+    """`normalize` names a method, or holds the size factors. None if the values are to stay as they are."""
+    if normalize is None:
+        warn_of_raw_counts(data)
+    if normalize is None or (isinstance(normalize, str) and normalize == "none"):
+        return None
     readings, steps = readings_of(data), []
-    is_estimated = isinstance(normalize, str)
-    factors, doubts = estimated_factors(data, readings, normalize) if is_estimated else (normalize, [])
+    if isinstance(normalize, str):
+        factors, doubts = estimated_factors(data, readings, normalize)
+    else:
+        factors, doubts = normalize, []
     doubts += doubts_of_shallow_samples(data, factors)
     generator, shallowest = np.random.default_rng(stream(seed, "normalize")), _shallowest(data, factors)
     values, is_low = readings.values, np.zeros(len(data.values), dtype=bool)

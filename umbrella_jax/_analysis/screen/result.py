@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from umbrella_jax._core.checks import Alternative, BlockWeights, Label
 from umbrella_jax._core.public import public
+from umbrella_jax._data.inputs.types import UnitSummary
 from umbrella_jax._output import Json, TableReport, groups_in_words, is_floor, jsonable, printable, text_table
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.blocks import blocks_in_words
@@ -38,17 +39,25 @@ class ScreenResult(TableReport):
         statistic, pvalue, pvalue_error, peak, direction, method, n_resamples, leader: As in
             `HomogeneityResult`. Where one does not apply it is NaN, None or 0.
         qvalue: The p-value adjusted for all features that were tested. Constant rows are not among those.
-        n_used: How many values the row had.
+        qvalue_error: Its Monte Carlo standard error, for "min-p" and "max-t"; otherwise None.
+        n_used: How many values the row had; with `units`, how many units.
         note: Why a row has no p-value, or is constant, or lies too far out to estimate; otherwise empty.
-        test, alternative, adjust, normalize: As asked for.
-        labels, sizes: The groups in the order used, and their numbers of samples.
-        shape: "rising", "falling", "umbrella" or "valley", where the p-value is at most 0.05 and the test
-            has a peak or is `Downturn()`; otherwise None.
+        test, alternative, adjust, unit_summary: As asked for. The last is None without `units`.
+        labels, sizes: The groups in the order used, and their numbers of samples, or of units.
+        sample_sizes: With `units`, the groups' numbers of samples; otherwise None.
+        shape: For a row with a p-value of at most 0.05, if the test has a peak or is `Downturn()`. It is
+            "umbrella" or "valley" only if the row's turn is itself significant at 0.05. Otherwise it is
+            "rising" or "falling" if the row shows such a trend, and else None.
         by_splitting: Whether the p-value is a far tail from multilevel splitting. `n_resamples` then
             counts the plain permutations that came first.
-        size_factors: What each sample was divided by, or None.
+        normalize: As asked for, or "given" for size factors of your own.
+        size_factors: Each sample's depth, or None if the values were tested as they are.
+        normalize_steps: Sentences on what normalising did besides dividing.
         remarks: Sentences on what limits this screen.
         n_blocks, block_weights: How many blocks there were and how they were weighted, or None without any.
+
+    See Also:
+        screen: Makes it.
     """
 
     features: Shaped[np.ndarray, " feature"]
@@ -77,6 +86,8 @@ class ScreenResult(TableReport):
     block_weights: BlockWeights | None = None
     qvalue_error: Float[np.ndarray, " feature"] | None = None
     normalize_steps: tuple[str, ...] = ()
+    sample_sizes: tuple[int, ...] | None = None
+    unit_summary: UnitSummary | None = None
 
     def to_dict(self) -> dict[str, Json]:
         """The fields as plain values, ready for JSON."""
@@ -138,6 +149,12 @@ class ScreenResult(TableReport):
 
     def _findings(self) -> Iterator[str]:
         yield f"The groups, in order, are {groups_in_words(self.labels, self.sizes)}."
+        if self.sample_sizes is not None:
+            summary = "mean rank" if self.unit_summary == "rank" else self.unit_summary
+            yield (
+                f"These are {sum(self.sizes):,} units, made of {sum(self.sample_sizes):,} samples. "
+                f"Each unit counts once, by its {summary}."
+            )
         if self.n_blocks:
             yield f"Blocks: {blocks_in_words(self.n_blocks, self.block_weights)}."
         if self.size_factors is not None:

@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 from umbrella_jax._core.arrangement import Arrangement, Margins, arrange_rows
 from umbrella_jax._core.checks import BlockWeights
 from umbrella_jax._data.inputs.matrix import Matrix
-from umbrella_jax._inference.nulls.largest_rise import DownturnNull
+from umbrella_jax._inference import DownturnNull
 from umbrella_jax._statistics import Jonckheere, Statistic
 from umbrella_jax._statistics.blocks import in_blocks
 from umbrella_jax._statistics.downturn import Downturn

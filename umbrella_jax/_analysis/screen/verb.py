@@ -21,8 +21,8 @@ from umbrella_jax._core.checks import (
     check_seed,
     warn,
 )
-from umbrella_jax._data.inputs.matrix import Matrix, as_matrix
-from umbrella_jax._data.inputs.types import ColumnGroups, FeatureMatrix, Features, Order
+from umbrella_jax._data.inputs.matrix import Matrix, as_matrix, by_unit
+from umbrella_jax._data.inputs.types import ColumnGroups, FeatureMatrix, Features, Order, UnitSummary
 from umbrella_jax._engine.hosts import check_same_inputs
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._inference import METHODS_USED, CombinedResults, check_method, directions
@@ -38,7 +38,7 @@ from .normalizing import normalized
 from .reach import remarks_on_reach
 from .result import BOUND_NOTE, CONSTANT_NOTE, ScreenResult
 from .shapes import supported_shapes
-from .size_factors import Normalization, SizeFactors, checked_normalization, warn_of_raw_counts
+from .size_factors import Normalization, SizeFactors, checked_normalization
 from .step_down import StepDown
 
 _JOINT_RESAMPLES = 9999
@@ -53,6 +53,9 @@ def screen(
     order: Order | None = None,
     blocks: ColumnGroups | None = None,
     block_weights: BlockWeights = "van-elteren",
+    units: ColumnGroups | None = None,
+    unit_summary: UnitSummary = "rank",
+    censored: None = None,
     alternative: Alternative = "greater",
     method: Method = "auto",
     adjust: Adjustment = "bh",
@@ -62,63 +65,93 @@ def screen(
     nan_policy: NanPolicy = "omit",
     progress: bool | None = None,
 ) -> ScreenResult:
-    """Test every feature, and adjust for their number.
+    """Test every row of a matrix, such as every gene, and adjust for their number.
 
-    Features with the same sizes and ties share a null distribution. Resampling stops for a feature once
-    100 resamples have reached its statistic, and one that hardly any reach gets its far tail from an exact
-    null or by multilevel splitting.
+    Use it in place of a loop over `homogeneity_test`. It is far quicker, since features with the same sizes
+    and ties share a null distribution, and it finds p-values small enough to survive the adjustment.
 
     Args:
         matrix: Features in rows and samples in columns: an array, a mapping from names to rows, or a data
             frame, whose names are its index or a first column of text.
-        statistic, order, block_weights, alternative, method, seed: As in `homogeneity_test`.
+        statistic: The test, by default `ChenWolfe()`. With about three samples a group, prefer `Shan()`.
         groups: Each column's label; for a data frame, also a mapping from column names to labels.
+        features: A name for each row, or the name of the frame's column that holds them.
+        order, block_weights, unit_summary, alternative, method: As in `homogeneity_test`.
         blocks: Each column's block, such as its batch or its donor, given like `groups`. Samples are then
             ranked and permuted within their blocks.
-        features: A name for each row, or the name of the frame's column that holds them.
+        units: Each column's animal or culture, given like `groups`, if some columns are technical
+            replicates. After any normalising, each unit becomes one value.
+        censored: Not possible in a screen, and refused with advice.
         adjust: "bh" (Benjamini-Hochberg) or "by" (Benjamini-Yekutieli) for the false discovery rate;
             "holm", or Westfall and Young's "min-p" or "max-t", for the familywise error.
-        normalize: For counts, "median-ratio" or "total" divides each sample by its sequencing depth.
+        normalize: How to remove sequencing depth from raw counts: "median-ratio", "total", or a size factor
+            for each column, given like `groups`. Low counts are thinned at random to the shallowest depth.
             "none" tests the values as they are. So does None, but it warns of counts of unequal depth.
-        n_resamples: The most for any feature. Giving it turns the far tails off, so that no resampled
-            p-value is below 1 / (n_resamples + 1). For "min-p" and "max-t" it is also the number of joint
-            permutations, 9,999 by default.
+        n_resamples: The most for any feature. By default a small p-value is followed as far as it goes; with
+            this, no resampled one is below 1 / (n_resamples + 1). For "min-p" and "max-t" it is also the
+            number of joint permutations, 9,999 by default.
+        seed: For the resampling and the thinning.
         nan_policy: "omit" tests a row on the values it has, "propagate" gives it no p-value, or "raise".
         progress: Whether a long run shows a bar. By default it does in a terminal or a notebook.
+
+    Returns:
+        A `ScreenResult`, with a p-value, a q-value and a shape for each feature.
+
+    >>> genes = {"up": range(12), "bump": [1, 2, 3, 4, 9, 10, 11, 12, 5, 6, 7, 8], "flat": [1, 4, 2, 3] * 3}
+    >>> result = screen(genes, groups=[0] * 4 + [1] * 4 + [10] * 4)
+    >>> list(result.shape), (result.qvalue <= 0.05).tolist()
+    (['rising', 'umbrella', None], [True, True, False])
+
+    See Also:
+        homogeneity_test: One feature, with a full report.
+        Downturn: The statistic whose discoveries are the features that turn.
+
+    References:
+        Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57, 289-300.
+        Westfall and Young (1993), Resampling-Based Multiple Testing, Wiley.
+        Anders and Huber (2010), Genome Biology 11, R106.
     """
     test = ChenWolfe() if statistic is None else as_statistic(statistic)
+    if censored is not None or any(member.censored_scores for member in test.members):
+        raise ValueError(
+            "`screen` takes no censored values: each feature would need scores of its own, and could share "
+            "no null distribution. If a feature has one limit, give all values beyond it one value, so that "
+            "they tie, and use a plain rank test. Otherwise test it with `homogeneity_test(..., censored=)`."
+        )
     check_choice("alternative", alternative, ALTERNATIVES)
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     if n_resamples is not None:
         n_resamples = check_integer("n_resamples", n_resamples)
     seed = check_seed(seed)
-    raw = as_matrix(matrix, groups, features, order, blocks=blocks, order_matters=test.directional)
+    raw = as_matrix(
+        matrix, groups, features, order, blocks=blocks, units=units, order_matters=test.directional
+    )
     scaling = checked_normalization(normalize, raw)
     check_same_inputs(
         lambda: {
             "the matrix": raw.values,
             "the groups": [raw.groups, raw.labels],
             "the blocks": [raw.blocks, block_weights],
+            "the units": [raw.units, unit_summary],
             "the statistic": test,
             "the seed": seed,
             "the options": [alternative, method, adjust, n_resamples, nan_policy],
             "the normalisation": scaling,
         }
     )
-    resolved, sizes = for_alternative(test.resolved(raw.labels), alternative), np.bincount(raw.groups)
-    resolved = in_blocks(resolved, None if raw.blocks is None else np.bincount(raw.blocks), block_weights)
-    test.check_sizes(sizes.tolist())
-    check_method(method, resolved, len(raw.groups))
-    if adjust in JOINT_ADJUSTMENTS:
-        check_method("permutation", resolved, len(raw.groups))
+    is_incomplete = _incomplete(raw, nan_policy)
+    levelled = normalized(raw, scaling, seed)
+    data = by_unit(raw if levelled is None else levelled.data, unit_summary)
 
-    n_used, notes = _usable(raw, test.least_size, nan_policy)
-    if scaling is None:
-        warn_of_raw_counts(raw)
-    name = scaling if isinstance(scaling, str | None) else "given"
-    levelled = None if scaling is None or name == "none" else normalized(raw, scaling, seed)
-    data = raw if levelled is None else levelled.data
+    resolved, sizes = for_alternative(test.resolved(data.labels), alternative), np.bincount(data.groups)
+    resolved = in_blocks(resolved, None if data.blocks is None else np.bincount(data.blocks), block_weights)
+    test.check_sizes(sizes.tolist())
+    check_method(method, resolved, len(data.groups))
+    if adjust in JOINT_ADJUSTMENTS:
+        check_method("permutation", resolved, len(data.groups))
+    n_used, notes = _usable(data, test.least_size)
+    notes[is_incomplete] = "missing values"
     rows, columns, remarks = np.flatnonzero(notes == ""), _blank_columns(len(notes)), list[str]()
     if len(rows):
         with Progress(progress, " resamples") as bar:
@@ -151,7 +184,9 @@ def screen(
         adjust=adjust,
         labels=data.labels,
         sizes=tuple(sizes.tolist()),
-        normalize=name,
+        normalize=scaling if isinstance(scaling, str | None) else "given",
+        sample_sizes=None if units is None else tuple(np.bincount(raw.groups).tolist()),
+        unit_summary=None if units is None else unit_summary,
         size_factors=None if levelled is None else frozen(levelled.factors),
         normalize_steps=() if levelled is None else tuple(levelled.steps),
         remarks=tuple(remarks),
@@ -160,8 +195,21 @@ def screen(
     )
 
 
+def _incomplete(data: Matrix, nan_policy: NanPolicy) -> Bool[np.ndarray, " feature"]:
+    """The rows that the policy leaves untested for a missing value."""
+    if nan_policy == "omit":
+        return np.zeros(len(data.values), dtype=bool)
+    has_gap = np.isnan(data.values).any(axis=1)
+    if nan_policy == "raise" and has_gap.any():
+        raise ValueError(
+            f'Feature {data.features[has_gap.argmax()]} holds NaN. Pass `nan_policy="omit"` to test it on '
+            "its other values."
+        )
+    return has_gap
+
+
 def _usable(
-    data: Matrix, least_size: int, nan_policy: NanPolicy
+    data: Matrix, least_size: int
 ) -> tuple[Int[np.ndarray, " feature"], Shaped[np.ndarray, " feature"]]:
     """How many values each row has, and why it cannot be tested, if it cannot."""
     n_rows, n_samples = data.values.shape
@@ -171,16 +219,9 @@ def _usable(
         if present.all():
             continue
         n_used[part] = present.sum(axis=1)
-        if nan_policy == "raise":
-            feature = data.features[part][n_used[part].argmin()]
-            raise ValueError(
-                f'Feature {feature} holds NaN. Pass `nan_policy="omit"` to test it on its other values.'
-            )
         for g, label in reversed(list(enumerate(data.labels))):
             lack = "no values" if least_size == 1 else f"fewer than {least_size} values"
             notes[part][present[:, data.groups == g].sum(axis=1) < least_size] = f"group {label} has {lack}"
-    if nan_policy == "propagate":
-        notes[n_used < n_samples] = "missing values"
     return n_used, notes
 
 

@@ -15,6 +15,10 @@ def screen(args: Namespace) -> None:
     from umbrella_jax._data.files import read_matrix
 
     check_destinations(args)
+    if args.normalize and args.size_factors:
+        raise ValueError(
+            "--normalize estimates the size factors that --size-factors gives. Pass only one of them."
+        )
     statistic, file = chosen_statistic(args, args.peak), read_matrix(args.file, read_options(args))
     for remark in file.notes:
         note(remark)
@@ -29,7 +33,9 @@ def screen(args: Namespace) -> None:
         alternative=args.alternative,
         method=args.method,
         adjust=args.adjust,
-        normalize=args.normalize,
+        normalize=args.normalize if file.size_factors is None else file.size_factors,
+        units=file.units,
+        unit_summary=args.unit_summary or "rank",
         n_resamples=args.resamples,
         seed=args.seed,
         progress=not args.quiet,

@@ -24,7 +24,7 @@ def add_screen(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--normalize",
         choices=("median-ratio", "total", "none"),
-        help="divide each sample's counts by its sequencing depth (default: none, but warn)",
+        help="remove each sample's sequencing depth from raw counts (default: none, but warn)",
     )
     add_output(parser, output="a row per feature (default: standard output)", plot="a summary of the screen")
     add_file_options(parser, matrix=True)
