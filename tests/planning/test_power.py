@@ -302,8 +302,10 @@ def test_a_target_error_stops_each_design_when_it_is_reached():
     designs = [uj.Design(SIZES, 0 * LOCATIONS), uj.Design(SIZES, LOCATIONS)]
     table = uj.power(designs, PEAK_1, method="asymptotic", n_simulations=1000, target_error=0.002)
     assert (table.standard_error <= 0.002).all()
-    # A run stops with 13% to spare for the noise in its error, and then within a step of a quarter.
-    assert (table.standard_error.max(axis=1) > 0.002 / 1.13 / 1.15).all()
+    # It does not go on long after that: with half of the draws, the target would not have been reached.
+    for design, n_draws in zip(designs, table.n_simulations[:, 0]):
+        earlier = uj.power(design, PEAK_1, method="asymptotic", n_simulations=int(n_draws) // 2)
+        assert earlier.standard_error.max() > 0.002
     assert 3 * table.n_simulations[0, 0] < table.n_simulations[1, 0]
 
 

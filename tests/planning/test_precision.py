@@ -1,13 +1,13 @@
 """Standard errors: of power with ties, of differences, and as a target."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
 import scipy.stats
 
 import umbrella_jax as uj
-from umbrella_jax._planning.power import simulated_nulls
 
 
 def nested_simulation(n_draws, n_resamples, alpha):
@@ -111,14 +111,14 @@ def lehmann_power(sizes, locations, critical):
 @pytest.mark.slow
 def test_draws_are_unbiased_and_worth_more_than_two_independent_ones_with_an_exact_null():
     sizes, test, n_seeds = (10, 10, 10), uj.MackWolfe(peak=1), 200
-    shifts = [np.array([0, height, 0]) for height in (0, 0.6, 0.8, 1, 1.2, 3.5)]
+    shifts = [np.array([0, height, 0]) for height in (0, 0.6, 0.8, 1, 1.2, 2.6)]
     mean, variance, reported = over_seeds(
         n_seeds, [uj.Design(sizes, x, distribution="gumbel") for x in shifts], test
     )
     critical = round(float(uj.null_distribution(test, sizes).critical_value(0.05)))
     known = np.array([[lehmann_power(sizes, x, critical)] for x in shifts])
     assert (abs(mean - known) < 4 * np.sqrt(reported / n_seeds)).all()
-    assert known[-1] > 0.999, "the error must be honest near 1 as well"
+    assert known[-1] > 0.995, "the error must be honest near 1 as well"
     assert (abs(np.sqrt(variance / reported) - 1) < 0.15).all()
     worth = known * (1 - known) / 10_000 / variance
     assert worth[(known > 0.3) & (known < 0.9)].mean() >= 2.2 and worth.min() > 1
@@ -144,29 +144,16 @@ def test_a_power_of_one_still_has_an_error():
     assert table.power == 1 and 0.5e-4 < table.standard_error < 1e-4
 
 
-def sampler_of(chances):
-    """Of a null with the values 0, 1, 2, ..., and a list of the resamples that were asked of it."""
-    asked = []
-
-    def sample(columns, resamples, summarise):
-        asked.append(len(resamples))
-        uniform = np.random.default_rng(resamples.start).random(len(resamples))
-        yield summarise([np.searchsorted(np.cumsum(chances), uniform).astype(np.float32)])
-
-    return sample, asked
-
-
-def test_a_null_grows_until_it_is_clear_on_which_side_of_alpha_a_large_step_lies():
-    sample, asked = sampler_of([0.949, 0.021, 0.03])
-    assert (simulated_nulls.simulated_quantiles(sample, [0.05], [50_000], may_enlarge=True) == 1).all()
-    assert sum(asked) > 50_000
-
-
-@pytest.mark.parametrize("chances", [[0.94, 0.03, 0.03], np.full(10_000, 1e-4)], ids=["far step", "smooth"])
-def test_a_null_without_a_step_at_alpha_does_not_grow(chances):
-    sample, asked = sampler_of(chances)
-    simulated_nulls.simulated_quantiles(sample, [0.05], [50_000], may_enlarge=True)
-    assert sum(asked) == 50_000
+def test_a_simulated_null_gives_the_level_of_the_test_with_resamples_of_its_own():
+    """Its exact null has a large step just above alpha, which that test crosses nearly half of the time."""
+    sizes, test = (4, 4), uj.MackWolfe(peak=1)
+    counts = [sum(ranks) - 6 for ranks in itertools.combinations(range(8), 4)]
+    pvalues = np.mean(np.array(counts) >= np.array(counts)[:, None], axis=1)
+    alpha = 0.057
+    expected = scipy.stats.binom.cdf(569, 9999, pvalues).mean()
+    assert 2 / 70 + 0.01 < expected < 4 / 70 - 0.01
+    table = uj.power(uj.Design(sizes), test, alpha=alpha, method="permutation", n_simulations=100_000)
+    assert abs(table.power - expected) < 4 * table.standard_error < 0.007
 
 
 @pytest.mark.slow

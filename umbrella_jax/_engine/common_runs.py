@@ -146,7 +146,9 @@ class CommonDraws:
         work = self._common.work(self._stream, range(1))
         yield lambda: self._tallying.compile(self._inputs([self._first], "greater"), work)
         for test, (kernel, columns) in zip(self._tests, self._deciding):
-            inputs = DecidingInputs(columns, Cutoffs.blank(test, is_graded=False), self._common.n_groups)
+            inputs = DecidingInputs(
+                columns, Cutoffs.blank(test, is_graded=False).for_kernel(), self._common.n_groups
+            )
             tallied = self._common.tallied_blank([member for member, _ in test.columns])
             yield functools.partial(kernel.compile, inputs, tallied)
 
@@ -162,7 +164,7 @@ class CommonDraws:
 
         def of_test(test: TestSpec, kernel: Kernel, columns: list[Column], own: Cutoffs) -> Decisions:
             read = [self._common.read_by(member, totals[direction]) for member, direction in test.columns]
-            inputs = DecidingInputs(columns, own.in_float32(), self._common.n_groups)
+            inputs = DecidingInputs(columns, own.for_kernel(), self._common.n_groups)
             used = (x[0, : work.count[0]] for x in kernel(inputs, Tallied(read, *work)))
             by_batch = Decisions(*(x.reshape(len(x) // n_designs, n_designs, x.shape[1]) for x in used))
             found = total_decisions(by_batch, part, self._common.lanes)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from umbrella_jax._core import xla
-from umbrella_jax._core.arrays import Array, namespace
+from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.checks import Direction
 from umbrella_jax._statistics.base import Evaluation, Statistic
 
+from .batches import Batch
 from .evaluation import cast
 from .sobol import N_FOLDS
 
@@ -25,6 +27,8 @@ GRADES_PER_WIDTH = 8
 LEVEL_SHIFTS = np.array([0, -1, 1, -2.5, 2.5])
 N_LEVELS = len(LEVEL_SHIFTS)
 N_QUANTILES = 128
+# Draws may take turns at this many critical values, as a test with resamples of its own does.
+N_TURNS = 16
 NO_DF = np.array([-1.0, 0.0])
 
 
@@ -55,7 +59,7 @@ class TestSpec(NamedTuple):
 class Cutoffs(NamedTuple):
     """When a test rejects: at each level, if any column exceeds its value."""
 
-    levels: Float[Array, "... level"]  # [column, level]
+    levels: Float[Array, "... level"]  # [column, level], or [column, level, turn]
     on_score: Bool[Array, "..."]  # whether these apply to the score and not to the statistic
     # A chi-square whose ties leave it only `by_df[0]` degrees of freedom must exceed `by_df[1]` instead.
     by_df: Float[Array, "..."]
@@ -70,10 +74,12 @@ class Cutoffs(NamedTuple):
         n_columns = len(test.columns)
         quantiles = np.zeros((n_columns, N_QUANTILES if len(test.members) > 1 else 0))
         widths = np.ones(n_columns) if is_graded else None
-        return cls(np.zeros((n_columns, N_LEVELS)), np.array(True), NO_DF, quantiles, widths).in_float32()
+        return cls(np.zeros((n_columns, N_LEVELS)), np.array(True), NO_DF, quantiles, widths)
 
-    def in_float32(self) -> Cutoffs:
-        return cast(self)._replace(on_score=np.asarray(self.on_score, dtype=bool))
+    def for_kernel(self, n_turns: int = N_TURNS) -> Cutoffs:
+        """In float32, and with an axis over the turns even if they are alike, so that one kernel serves."""
+        levels = np.broadcast_to(np.atleast_3d(self.levels), (*self.levels.shape[:2], n_turns))
+        return cast(self._replace(levels=levels))._replace(on_score=np.asarray(self.on_score, dtype=bool))
 
 
 class Decisions(NamedTuple):
@@ -91,37 +97,43 @@ def decide(
     n_directions: int,
     known_peaks: Sequence[Bool[Array, "group 1"]] | None,
     cutoffs: Cutoffs,
-    counted: Bool[Array, " lane"],
+    batch: Batch,
 ) -> Decisions:
     """Peaks are counted if `known_peaks` are given. They stand for the columns that estimate none."""
-    xp, first = namespace(counted), columns[0]
-    values = xp.stack([xp.where(cutoffs.on_score, each.score, each.statistic) for each in columns])
-    values, levels = xla.in_memory(values, index=cutoffs.on_score), cutoffs.levels[..., None]
+    first = columns[0]
+    counted = batch.counted(len(first.score))
+    values = jnp.stack([jnp.where(cutoffs.on_score, each.score, each.statistic) for each in columns])
+    values, levels = xla.in_memory(values, index=cutoffs.on_score), cutoffs.levels
+    if levels.shape[-1] > 1:
+        # Every fold goes through all the turns, so that the folds stay alike.
+        number = batch.key[-1] + jnp.arange(len(counted), dtype=np.uint32)
+        turn = ((number + number // N_FOLDS) % N_TURNS).astype(np.int32)
+        levels = xla.in_memory(jnp.take(levels, turn, axis=-1, mode="clip"), index=cutoffs.on_score)
     if first.df is not None:
-        levels = xp.where(first.df == cutoffs.by_df[0], cutoffs.by_df[1], levels)
+        levels = jnp.where(first.df == cutoffs.by_df[0], cutoffs.by_df[1], levels)
     is_rejected = xla.over("maximum", values[:, None] > levels) & counted
     rejections, by_fold = xla.count_lanes(is_rejected), xla.fold_lanes(is_rejected[0], N_FOLDS)
 
     def in_parts(choices: Array) -> Array:
         n_tied = xla.over("add", choices.astype(np.float32))
         return xla.count_lanes(
-            (choices & counted) * (WHOLE_DRAW / xp.maximum(n_tied, 1) + 1e-3).astype(np.int32)
+            (choices & counted) * (WHOLE_DRAW / jnp.maximum(n_tied, 1) + 1e-3).astype(np.int32)
         )
 
-    has_members, nothing = len(columns) > n_directions, xp.zeros(0, np.int32)
+    has_members, nothing = len(columns) > n_directions, jnp.zeros(0, np.int32)
     standing = (values[:, None] > cutoffs.quantiles[..., None]).sum(axis=1) if has_members else values
     is_leading = standing == xla.over("maximum", standing)
-    peaks, leads, grades = nothing, nothing, xp.zeros(0, np.float32)
+    peaks, leads, grades = nothing, nothing, jnp.zeros(0, np.float32)
     if known_peaks is not None:
         peaks_of = [
             (known if each.chosen is None else each.chosen) & leads
             for each, known, leads in zip(columns, known_peaks, is_leading)
         ]
-        peaks = in_parts(xla.over("maximum", xp.stack(peaks_of)))
+        peaks = in_parts(xla.over("maximum", jnp.stack(peaks_of)))
     if has_members:
         leads = in_parts(xla.over("maximum", is_leading.reshape(n_directions, -1, len(counted))))
     if cutoffs.widths is not None:
-        distance = xla.over("maximum", (values - cutoffs.levels[:, :1]) / cutoffs.widths[:, None])
+        distance = xla.over("maximum", (values - cutoffs.levels[:, :1, 0]) / cutoffs.widths[:, None])
         grades = GRADES_PER_WIDTH * distance
     return Decisions(rejections, by_fold, peaks, leads, grades)
 

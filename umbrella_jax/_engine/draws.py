@@ -97,7 +97,7 @@ def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[D
         return evaluate_arrangement(members, own, arrangement, ties_vary=tied, values=values)
 
     def of_design(observations: Shifts | Outcomes, cutoffs: list[Cutoffs]) -> list[Decisions]:
-        population, counted = family.population._replace(observations=observations), batch.counted(spec.lanes)
+        population = family.population._replace(observations=observations)
         evaluations = {
             (member, direction): evaluation
             for direction, members in TestSpec.members_by_direction(spec.tests).items()
@@ -109,7 +109,7 @@ def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[D
                 len(test.directions),
                 known_peaks(test, n_groups, n_groups) if test.counts_peaks else None,
                 own,
-                counted,
+                batch,
             )
             for test, own in zip(spec.tests, cutoffs)
         ]

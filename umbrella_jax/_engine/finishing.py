@@ -120,8 +120,7 @@ def decide_batches(spec: DecidingSpec, inputs: DecidingInputs, tallied: Tallied)
             for rule, column, own in zip(spec.rules, inputs.columns, totals)
         ]
         peaks = [column.known_peak for column in inputs.columns] if spec.counts_peaks else None
-        counted = batch.counted(len(evaluations[0].score))
-        return decide(evaluations, spec.n_directions, peaks, inputs.cutoffs, counted)
+        return decide(evaluations, spec.n_directions, peaks, inputs.cutoffs, batch)
 
     return xla.map_rows(of_batch, tallied.totals, tallied.batches, needed=tallied.count)
 

@@ -1,19 +1,27 @@
-"""Critical values from simulated null distributions, in memory that stays flat."""
+"""Critical values from simulated null distributions, in memory that stays flat.
+
+A null has steps. If one lies near alpha, no affordable simulation can tell on which side, and the power
+would jump from seed to seed. The real test has no such jump: with B resamples of its own it rejects if the
+exact p-value is below the m-th smallest of B uniform numbers, where m is about alpha B. Its level is thus
+random, with a beta distribution. Draws take turns at evenly spread levels from it, and so get that test.
+"""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
-from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from jaxtyping import Float
 
 from umbrella_jax._core.arrangement import Margins
+from umbrella_jax._core.arrays import ArrayOrNumber
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._engine.common_runs import CommonPermutations, can_be_common
-from umbrella_jax._engine.decisions import LEVEL_SHIFTS
+from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_TURNS
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.resampling import resample
@@ -24,11 +32,8 @@ from umbrella_jax._statistics import Statistic
 from .study import Study
 
 _FIRST_ROUND = 2**15
-# A null may grow fourfold this many times, to find on which side of alpha a large step lies.
-_MOST_ENLARGEMENTS = 2
-# A step matters if it makes the attained level this many times as uncertain as a smooth null would.
-_TOLERATED_DOUBT = 1.5
-_EVEN_NORMALS = np.array([NormalDist().inv_cdf((i + 0.5) / 32) for i in range(32)])
+# The test whose power is found has enough resamples to leave this many beyond its level, and at least 9,999.
+_LEAST_EXCEEDANCES, _LEAST_RESAMPLES = 500, 9999
 # From so many steps of the walk, a null earns back a kernel of its own.
 _STEPS_FOR_OWN_KERNEL = 10**9
 
@@ -37,30 +42,37 @@ Summarise: TypeAlias = Callable[[Sequence[np.ndarray]], np.ndarray]
 NullSampler: TypeAlias = Callable[[list[int], range, Summarise], Iterator[np.ndarray]]
 
 
-def simulated_quantiles(
-    sample: NullSampler, alphas: Sequence[float], sizes: Sequence[int], *, may_enlarge: bool
-) -> Float[np.ndarray, "column level"]:
-    """The largest values that each column's test accepts, from at least so many resamples.
+def levels_of_resampled_test(alpha: float) -> Float[np.ndarray, " turn"]:
+    n_resamples = max(_LEAST_RESAMPLES, math.ceil(_LEAST_EXCEEDANCES / alpha) - 1)
+    n_beyond = math.floor(alpha * (n_resamples + 1) + 1e-9)
+    return scipy.special.betaincinv(
+        n_beyond, n_resamples + 1 - n_beyond, (np.arange(N_TURNS) + 0.5) / N_TURNS
+    )
 
-    Each round narrows a bracket round the quantile, and only counts the values outside it. What a column
+
+def simulated_quantiles(
+    sample: NullSampler, alphas: Sequence[ArrayOrNumber], sizes: Sequence[int], may_enlarge: bool = False
+) -> Float[np.ndarray, "column level *turn"]:
+    """The largest values that each column's test accepts at its level, or levels, from so many resamples.
+
+    Each round narrows a bracket round the quantiles, and only counts the values outside it. What a column
     gets does not depend on the others.
     """
     n_columns, done = len(alphas), 0
     tables, brackets = [np.empty((2, 0))] * n_columns, np.tile([-np.inf, np.inf], (n_columns, 1))
-    wanted, quantiles = list(sizes), np.empty((n_columns, len(LEVEL_SHIFTS)))
-    while columns := [c for c in range(n_columns) if wanted[c] > done]:
-        stop = min(max(_FIRST_ROUND, 64 * done), *(wanted[c] for c in columns))
+    quantiles = {}
+    while columns := [c for c in range(n_columns) if sizes[c] > done]:
+        stop = min(max(_FIRST_ROUND, 64 * done), *(sizes[c] for c in columns))
         summarise = functools.partial(_summarised, brackets[columns])
         pieces = np.hstack(list(sample(columns, range(done, stop), summarise)))
         for row, c in enumerate(columns):
             null = Table.merged([tables[c], pieces[:2, pieces[2] == row]], "permutation")
             quantiles[c] = _accepted(null, alphas[c], stop, LEVEL_SHIFTS)
-            if may_enlarge and stop == wanted[c] and _has_step_in_doubt(null, alphas[c], stop, sizes[c]):
-                wanted[c] *= 4
-            brackets[c] = _accepted(null, alphas[c], stop, np.array([10, -10]))
+            widest = _accepted(null, alphas[c], stop, np.array([10, -10]))
+            brackets[c] = widest.min(), widest.max()
             tables[c] = np.array([null.values.clip(*brackets[c]), null.weights])
         done = stop
-    return quantiles
+    return np.array([quantiles[c] for c in range(n_columns)])
 
 
 def resampler(
@@ -107,20 +119,9 @@ def _summarised(
     return np.hstack(parts)
 
 
-def _accepted(null: Table, alpha: float, n_resamples: int, shifts: np.ndarray) -> np.ndarray:
+def _accepted(
+    null: Table, alpha: ArrayOrNumber, n_resamples: int, shifts: Float[np.ndarray, " level"]
+) -> Float[np.ndarray, "level *turn"]:
     """The largest accepted values, with the level moved by these many of its standard errors."""
-    return np.array([null.critical_value(a) for a in alpha + shifts * _error(alpha, n_resamples)])
-
-
-def _has_step_in_doubt(null: Table, alpha: float, n_resamples: int, first_size: int) -> bool:
-    """Whether another seed might well give a level that differs by more than a smooth null's would."""
-    if n_resamples >= first_size * 4**_MOST_ENLARGEMENTS:
-        return False
-    attained = null.tail(np.nextafter(_accepted(null, alpha, n_resamples, _EVEN_NORMALS), np.inf))
-    # Each enlargement costs four times the last, and so needs a larger step to be worth it.
-    tolerated = _TOLERATED_DOUBT * _error(alpha, first_size) * (n_resamples / first_size) ** 0.5
-    return bool(attained.std() > tolerated)
-
-
-def _error(alpha: float, n_resamples: int) -> float:
-    return float(np.sqrt(alpha * (1 - alpha) / n_resamples))
+    error = np.sqrt(alpha * (1 - alpha) / n_resamples)
+    return np.vectorize(null.critical_value, otypes=[float])(alpha + np.multiply.outer(shifts, error))

@@ -10,7 +10,7 @@ import numpy as np
 
 from umbrella_jax._engine import draws
 from umbrella_jax._engine.batches import Batch
-from umbrella_jax._engine.decisions import Cutoffs, Decisions, total_decisions
+from umbrella_jax._engine.decisions import N_TURNS, Cutoffs, Decisions, total_decisions
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.evaluation import (
     prepare,
@@ -46,9 +46,10 @@ class OwnKernel:
         *,
         is_graded: bool,
         is_tuned: bool,
+        may_take_turns: bool = True,
     ) -> None:
         self._first, self._stream, self._is_graded = populations[0], stream, is_graded
-        self._lanes = spec.lanes
+        self._lanes, self._n_turns = spec.lanes, N_TURNS if may_take_turns and not is_graded else 1
         # A CPU skips unused designs, so one kernel serves any number. An accelerator would compute them.
         self._slots = len(populations) if is_accelerator() else draws.FAMILY_SIZE
         at_once = self._slots if is_accelerator() else self._slots // 2
@@ -87,7 +88,7 @@ class OwnKernel:
     def _family(self, populations: Sequence[Population], cutoffs: Sequence[list[Cutoffs]]) -> draws.Family:
         chosen = np.arange(self._slots).clip(max=len(populations) - 1)
         observations = stacked([populations[d].observations for d in chosen])
-        by_design = stacked([list(map(Cutoffs.in_float32, cutoffs[d])) for d in chosen])
+        by_design = stacked([[own.for_kernel(self._n_turns) for own in cutoffs[d]] for d in chosen])
         n_designs = np.array(len(populations), np.int32)
         population = self._first._replace(observations=observations, cells=None)
         sequences = self._first.sequences(self._stream, self._kernel.spec.rows)
