@@ -7,6 +7,8 @@ import subprocess
 import sys
 
 BENCHMARKS = (
+    "grid",
+    "precision",
     "peers",
     "per_statistic",
     "linear_rank",

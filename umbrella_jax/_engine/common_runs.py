@@ -6,6 +6,7 @@ A common kernel sorts and tallies, for any sizes and errors. Those of `finishing
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -80,6 +81,14 @@ class _Scratch(NamedTuple):
 
 def can_be_common(statistics: Sequence[Statistic]) -> bool:
     return all(statistic.finishes_on_host for statistic in statistics)
+
+
+def counts_only_wins(statistic: Statistic, sizes: tuple[int, ...]) -> bool:
+    """Whether its totals are no larger than a count of pairs, which makes them the cheapest to add up."""
+    rows = common_rows(sum(sizes))
+    return all(
+        (tally.total_bound(rows) or math.inf) <= rows**2 for tally in wanted_on(statistic, sizes, rows)
+    )
 
 
 class _Common:

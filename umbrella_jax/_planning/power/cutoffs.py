@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from umbrella_jax._core.arrangement import Margins
-from umbrella_jax._core.arrays import slack
+from umbrella_jax._core.arrays import column, slack
 from umbrella_jax._core.memory import Memory
 from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_LEVELS, N_QUANTILES, NO_DF, Cutoffs
 from umbrella_jax._engine.hosts import rank_and_count
@@ -24,14 +24,14 @@ from umbrella_jax._inference import (
 )
 from umbrella_jax._statistics import Statistic
 
-from .simulated_nulls import resampler, simulated_quantiles
+from .simulated_nulls import levels_of_resampled_test, resampler, resamples_for, simulated_quantiles
 from .study import Study
 from .union_bound import accepted_by_union_bound
 
-# An exact null is worth about as long as the simulated one that would replace it, unless the sample is so
-# small that the null has large steps: a simulation may then put the critical value on the wrong one.
+# An exact null is worth about as long as the simulated one that would replace it. In a small sample it has
+# large steps, and the test itself would use it, so it is worth what the test would spend.
 _EXACT_SECONDS = 0.1
-_COARSE_TOTAL = 20
+_COARSE_TOTAL = 40
 _SECONDS_PER_STEP = 4e-9
 _TAILS_PER_CRITICAL_VALUE = 15
 _MOST_MAX_OF_RESAMPLES = 2**20
@@ -72,11 +72,12 @@ def _simulated(
 ) -> Iterator[tuple[Statistic, Calibration]]:
     plain = [test for test in tests if not test.is_combination]
     if plain:
+        # Given `n_resamples`, the user has asked for one null that all draws share.
+        levels_of = levels_of_resampled_test if study.n_resamples is None else float
         accepted = simulated_quantiles(
             resampler(study, plain, margins, progress),
-            [study.level(test) for test in plain],
-            [study.null_size_of(test) for test in plain],
-            may_enlarge=study.n_resamples is None,
+            [levels_of(study.level(test)) for test in plain],
+            [resamples_for(study, test, margins) for test in plain],
         )
         for test, own in zip(plain, accepted):
             yield test, Calibration(study.resampling, _cleared(study, test, margins, own[None]))
@@ -141,11 +142,12 @@ def _cleared(
     scales = rounding_scales(test, margins)
 
     def cleared(values: np.ndarray) -> np.ndarray:
-        return np.tile(values + slack(values, scales, np.float32), (len(study.directions(test)), 1))
+        margin = slack(values, column(scales[:, 0], values), np.float32)
+        return np.concatenate([values + margin] * len(study.directions(test)))
 
     return Cutoffs(
         cleared(accepted),
         np.array(False),
         NO_DF,
-        cleared(accepted[:, :0] if quantiles is None else quantiles),
+        cleared(np.empty((len(accepted), 0)) if quantiles is None else quantiles),
     )

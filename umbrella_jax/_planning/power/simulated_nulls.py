@@ -20,7 +20,7 @@ from jaxtyping import Float
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.arrays import ArrayOrNumber
 from umbrella_jax._core.packed_margins import PackedMargins
-from umbrella_jax._engine.common_runs import CommonPermutations, can_be_common
+from umbrella_jax._engine.common_runs import CommonPermutations, can_be_common, counts_only_wins
 from umbrella_jax._engine.decisions import LEVEL_SHIFTS, N_TURNS
 from umbrella_jax._engine.devices import is_accelerator
 from umbrella_jax._engine.progress import Progress
@@ -34,12 +34,30 @@ from .study import Study
 _FIRST_ROUND = 2**15
 # The test whose power is found has enough resamples to leave this many beyond its level, and at least 9,999.
 _LEAST_EXCEEDANCES, _LEAST_RESAMPLES = 500, 9999
+# For each draw. A null's error adds a variance of about 0.65 / B to a power, where n draws add 0.1 / n.
+_RESAMPLES_OF_WINS, _RESAMPLES_OF_OTHERS, _MOST_CHEAP_RESAMPLES = 32, 16, 10**7
 # From so many steps of the walk, a null earns back a kernel of its own.
 _STEPS_FOR_OWN_KERNEL = 10**9
 
 Summarise: TypeAlias = Callable[[Sequence[np.ndarray]], np.ndarray]
 # From some of the columns and the numbers of some resamples, to summaries of pieces of their values.
 NullSampler: TypeAlias = Callable[[list[int], range, Summarise], Iterator[np.ndarray]]
+
+
+def resamples_for(study: Study, test: Statistic, margins: Margins) -> int:
+    """The size of a test's null: the study's, or more where a common kernel makes resamples cheap."""
+    size = study.null_size
+    if (
+        study.n_resamples is None
+        and study.resampling == "permutation"
+        and margins.cells is None
+        and test.selection
+    ):
+        sizes = tuple(margins.sizes[:, 0].astype(int).tolist())
+        per_draw = _RESAMPLES_OF_WINS if counts_only_wins(test, sizes) else _RESAMPLES_OF_OTHERS
+        size = max(size, min(per_draw * study.n_simulations, _MOST_CHEAP_RESAMPLES))
+    study.check_resolves(test, size)
+    return size
 
 
 def levels_of_resampled_test(alpha: float) -> Float[np.ndarray, " turn"]:
