@@ -131,7 +131,7 @@ def most_errors(n_draws):
 
 def peaks(report, n_draws, is_short):
     report.header("Errors", "Sizes", "Locations", "Downturn", "Coverage", "Set size")
-    for case in [MONOTONE[4], UMBRELLAS[0]] if is_short else MONOTONE + UMBRELLAS + TENTS:
+    for case in MONOTONE[4:5] if is_short else MONOTONE + UMBRELLAS + TENTS:
         found, covered, size = peak_rates(*case, n_draws)
         downturn = _checked(report, found, found * (case in MONOTONE), n_draws)
         report.row(
@@ -148,7 +148,7 @@ def steps(report, n_draws, is_short):
 
 def pairs(report, n_draws, is_short):
     report.header("Errors", "Sizes", "Locations", "Scales", "Options", "Familywise error", "Joint coverage")
-    for case in PAIRS[1:3] if is_short else PAIRS:
+    for case in PAIRS[2:3] if is_short else PAIRS:
         wrong, covered = pair_rates(*case, n_draws)
         rates = _checked(report, wrong, wrong, n_draws), _checked(report, covered, 1 - covered, n_draws)
         report.row(*_described(*case[:3]), case[3], case[4] or "", *rates)
