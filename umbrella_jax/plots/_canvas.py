@@ -7,6 +7,9 @@ import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias
 
+import numpy as np
+from jaxtyping import Int
+
 from ._fonts import use_installed_fonts, warn_of_lacking_fonts, without_glyph_warnings
 from ._matplotlib import matplotlib_module
 
@@ -111,6 +114,11 @@ def split(ax: Axes, count: int, n_columns: int, inches: tuple[float, float]) -> 
         for name, spine in ax.spines.items():
             panel.spines[name].set_visible(spine.get_visible())
     return [ax, *others]
+
+
+def evenly(count: int, most: int) -> Int[np.ndarray, " _"]:
+    """At most so many positions among `count`, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def check_type(name: str, value: object, expected: type, verb: str) -> None:

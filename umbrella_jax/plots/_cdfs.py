@@ -8,7 +8,7 @@ import numpy as np
 
 from umbrella_jax._analysis.isotonic_cdfs import IsotonicCDFs
 
-from ._canvas import GREY, axes_or_new, check_type, fit_height, plot
+from ._canvas import GREY, axes_or_new, check_type, evenly, fit_height, plot
 from ._matplotlib import matplotlib_module
 from ._text import Entry, add_legend, set_title
 
@@ -21,19 +21,31 @@ _MOST_GROUPS_NAMED = 14
 
 @plot
 def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
-    """Each group's empirical distribution function (dotted) and its umbrella-ordered estimate (solid).
+    """Draw each group's distribution function as observed (dotted) and in umbrella order (solid).
 
+    The two differ only where the data contradict that order.
     Colours follow the order of the groups. Of more than 14 groups, the legend names evenly spaced ones.
 
     Args:
         result: From `isotonic_cdfs`.
-        ax: Where to draw.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    >>> import umbrella_jax as uj
+    >>> ax = uj.plots.cdfs(uj.isotonic_cdfs({0: [4, 3, 5], 1: [6, 5, 7], 10: [4, 6, 2]}, peak=1))
+    >>> ax.get_title().splitlines()
+    ['Distribution functions', 'ordered around 1 (bold)']
+
+    See Also:
+        isotonic_cdfs: Makes the estimates.
     """
     check_type("result", result, IsotonicCDFs, "isotonic_cdfs")
     n_groups, points = len(result.labels), result.x.astype(np.float64)
     ax = axes_or_new(ax)
     finite = np.flatnonzero(np.isfinite(points))
-    kept = finite[_evenly_spaced(len(finite), _MOST_STEPS)]
+    kept = finite[evenly(len(finite), _MOST_STEPS)]
     low, high = (points[kept[0]], points[kept[-1]]) if len(kept) else (0.0, 0.0)
     margin = 0.04 * (high - low) or 0.5
     x = np.concatenate([[low - margin], points[kept], [high + margin]])
@@ -51,7 +63,7 @@ def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
             x, steps(fitted), where="post", color=colour, linewidth=2.2 if label == result.peak else 1.1
         )
     line = matplotlib_module("lines").Line2D
-    entries = [Entry(lines[g], result.labels[g]) for g in _evenly_spaced(n_groups, _MOST_GROUPS_NAMED)]
+    entries = [Entry(lines[g], result.labels[g]) for g in evenly(n_groups, _MOST_GROUPS_NAMED)]
     entries.append(Entry(line([], [], color=GREY, linewidth=1.1), "ordered fit"))
     entries.append(Entry(line([], [], color=GREY, linewidth=1, linestyle=":"), "observed"))
     ax.set_xlabel("Value")
@@ -62,7 +74,3 @@ def cdfs(result: IsotonicCDFs, *, ax: Axes | None = None) -> Axes:
     add_legend(ax, entries)
     fit_height(ax)
     return ax
-
-
-def _evenly_spaced(count: int, most: int) -> np.ndarray:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

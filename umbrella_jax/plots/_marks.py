@@ -10,7 +10,7 @@ from umbrella_jax._analysis.effective_dose import EffectiveDoseResult
 from umbrella_jax._analysis.pairwise import PairwiseResult
 from umbrella_jax._analysis.peak import PeakResult
 from umbrella_jax._core.checks import Label, as_number
-from umbrella_jax._inference.nulls.table import at_most
+from umbrella_jax._inference import at_most
 
 from ._canvas import GREEN, GREY, ORANGE, Style
 from ._dose_axis import GroupAxis
@@ -26,6 +26,7 @@ ROW_POINTS = 9
 # A longer name would be cut short in the legend.
 _LONGEST_REFERENCE = 12
 _TURNS = {"greater": "peak", "less": "trough", "two-sided": "turning point"}
+_NOT_COMPARED = "shares no block with the control"
 _RELATIONS = {"greater": "above", "less": "below", "two-sided": "differs from"}
 
 
@@ -48,26 +49,57 @@ def mark_comparisons(ax: Axes, axis: GroupAxis, result: PairwiseResult, *, row: 
     reference = control if math.isnan(as_number(control)) else f"group {control}"
     if len(str(reference)) > _LONGEST_REFERENCE:
         reference = "first group" if control == result.labels[0] else "control"
-    name = f"{_RELATIONS[result.alternative]} {reference}, adj. p {AT_MOST} {level:g}"
-    too_few = [second for first, second in result.beyond_reach if first == control]
+    # Scores may compare spreads, so that a star says nothing of the level of the values.
+    relation = (
+        _RELATIONS[result.alternative]
+        if result.location_statistic is None
+        else "location or spread differs from"
+    )
+    name = f"{relation} {reference}, adj. p {AT_MOST} {level:g}"
+
+    def against_control(pairs: Iterable[tuple[Label, Label]]) -> list[Label]:
+        return [second for first, second in pairs if first == control]
+
+    too_few, apart = against_control(result.beyond_reach), against_control(result.not_compared)
+    too_few = [label for label in too_few if label not in apart]
+    other_way = [label for label in against_control(result.other_way) if label not in too_few]
     if len(too_few) == len(result.labels) - 1:
         return [Entry(stars, "too few values to compare pairs")]
-    crosses = _mark_too_few(ax, axis, too_few, row, "x", "too few values to compare")
-    return [Entry(stars, name if differing else f"{name}: none"), *crosses]
+    return [
+        Entry(stars, name if differing else f"{name}: none"),
+        *_mark_in_grey(ax, axis, too_few, row, "x", "too few values to compare"),
+        *_mark_in_grey(ax, axis, apart, row, "_", _NOT_COMPARED),
+        *_mark_in_grey(
+            ax, axis, other_way, row, "o", f"{_other_side(result.alternative)} {reference} (side not tested)"
+        ),
+    ]
 
 
 def mark_effective_dose(ax: Axes, axis: GroupAxis, result: EffectiveDoseResult, *, row: int) -> list[Entry]:
     found = [] if result.lowest_effective is None else [result.lowest_effective]
     arrow = _mark(ax, axis, found, row, {"marker": "v", "color": GREEN})
     name = "lowest effective dose" if found else "lowest effective dose: none"
-    outlines = _mark_too_few(ax, axis, result.beyond_reach, row, "v", "too few values to show an effect")
-    return [Entry(arrow, name), *outlines]
+    if found and result.is_unconfirmed:
+        name += " (not shown against the control alone)"
+    opposite = [] if result.opposite_effective is None else [result.opposite_effective]
+    too_few = [label for label in result.beyond_reach if label not in (*result.not_compared, *opposite)]
+    side = _other_side(result.direction or result.alternative)
+    return [
+        Entry(arrow, name),
+        *_mark_in_grey(ax, axis, too_few, row, "v", "too few values to show an effect"),
+        *_mark_in_grey(ax, axis, result.not_compared, row, "_", _NOT_COMPARED),
+        *_mark_in_grey(ax, axis, opposite, row, "s", f"lowest dose {side} the control (the other side)"),
+    ]
 
 
-def _mark_too_few(
+def _other_side(side: str) -> str:
+    return "above" if side == "less" else "below"
+
+
+def _mark_in_grey(
     ax: Axes, axis: GroupAxis, labels: Sequence[Label], row: int, marker: str, name: str
 ) -> list[Entry]:
-    """Without this, a group that could never get a mark would seem to have no effect."""
+    """Without this, a group that could never get a star or an arrow would seem to have no effect."""
     style: Style = {"marker": marker, "color": GREY, "markerfacecolor": "none", "markeredgewidth": 0.8}
     return [Entry(_mark(ax, axis, labels, row, style), name)] if labels else []
 

@@ -40,9 +40,10 @@ def null_distribution(
     alpha: float | Sequence[float] = (),
     ax: Axes | None = None,
 ) -> Axes:
-    """The distribution of a statistic under the null, with the tail from the observed value on coloured.
+    """Draw the distribution of a statistic under the null, and colour the tail from the observed value on.
 
-    Up to 100 possible values are drawn as spikes, and more as a smoothed density.
+    Up to 100 possible values are drawn as spikes, and more as a density. That is smoothed with a normal
+    kernel whose width is a tenth of the standard deviation or the usual gap between values, if that is more.
 
     Args:
         null: From `null_distribution`.
@@ -50,7 +51,18 @@ def null_distribution(
             is shown with its own p-value, which differs from the coloured tail if it is two-sided or if
             `null` was not given the data's ties.
         alpha: Levels whose critical values are marked, where they can be attained.
-        ax: Where to draw.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The matplotlib axes.
+
+    >>> import umbrella_jax as uj
+    >>> ax = uj.plots.null_distribution(uj.null_distribution(uj.MackWolfe(peak=2), [3] * 5), 45)
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'observed 45, p = 0.00862'
+
+    See Also:
+        null_distribution: Computes the distribution.
     """
     check_type("null", null, NullDistribution, "null_distribution")
     value, caption = _observation(null, observed)

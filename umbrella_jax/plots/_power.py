@@ -50,7 +50,7 @@ _NORMAL_QUANTILE = 1.96
 def power_curves(
     result: PowerResult, x: ArrayLike | None = None, *, x_label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A curve per test, with a band of 1.96 standard errors and a dotted line at the level.
+    """Draw a curve of power for each test, with a band of 1.96 standard errors and a line at the level.
 
     Designs that differ in anything but x get panels of their own. These divide the space of `ax`, which
     becomes the first of them; a figure that holds nothing else grows to fit them.
@@ -60,7 +60,19 @@ def power_curves(
         x: A number per design. By default the total size or the height of the effect (the range of the
             locations), whichever makes longer curves; if neither makes any, the designs side by side.
         x_label: The name of the x axis.
-        ax: Where to draw.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The matplotlib axes of the first panel. The others are in `ax.figure.axes`.
+
+    >>> import umbrella_jax as uj
+    >>> designs = [uj.Design(3, (0, height, 0)) for height in (0, 1, 2)]
+    >>> ax = uj.plots.power_curves(uj.power(designs, uj.MackWolfe(peak=1), n_simulations=100))
+    >>> ax.get_xlabel()
+    'Effect (range of the locations)'
+
+    See Also:
+        power: Makes the table.
     """
     check_type("result", result, PowerResult, "power")
     layout = _checked(lay_out(result.designs, result.design_names, x))

@@ -22,22 +22,35 @@ _MOST_POINTS = 2000
 _SMALLEST_DRAWN = 1e-300
 _LEAST_INCHES_SIDE_BY_SIDE = 5
 _TURNS: dict[str, tuple[str, Style]] = {
-    "greater": ("peak", {"facecolor": VERMILION}),
-    "less": ("trough", {"facecolor": "white", "hatch": "/////"}),
+    "greater": ("highest", {"facecolor": VERMILION}),
+    "less": ("lowest", {"facecolor": "white", "hatch": "/////"}),
 }
 
 
 @plot
 def screen_summary(result: ScreenResult, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
-    """The p-values against their ranks and, if the test estimates peaks, where the discoveries have theirs.
+    """Draw a screen's p-values against their ranks, and where its discoveries are highest or lowest.
 
-    Both axes are logarithmic, so that a few discoveries stand out among many thousand features. The second
-    panel takes half the space of `ax`. Constant and untested features are counted, not drawn.
+    Both axes are logarithmic, so that a few discoveries stand out among many thousand features. Constant and
+    untested features are counted, not drawn. The second panel appears if the test estimates peaks, and takes
+    half the space of `ax`.
 
     Args:
         result: From `screen`.
         alpha: A feature is a discovery if its q-value is at most this.
-        ax: Where to draw.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The matplotlib axes of the first panel.
+
+    >>> import umbrella_jax as uj
+    >>> matrix = [[1, 2, 3, 7, 8, 9, 4, 5, 6], [5, 1, 9, 2, 8, 4, 7, 3, 6]]
+    >>> ax = uj.plots.screen_summary(uj.screen(matrix, groups=[0, 0, 0, 1, 1, 1, 2, 2, 2]), alpha=0.1)
+    >>> ax.get_title().splitlines()[1]
+    '1 of 2 features have q ≤ 0.1'
+
+    See Also:
+        screen: Tests the features.
     """
     check_type("result", result, ScreenResult, "screen")
     alpha = check_probability("alpha", alpha)
@@ -59,6 +72,10 @@ def screen_summary(result: ScreenResult, *, alpha: float = 0.05, ax: Axes | None
     _draw_pvalues(ax, result.pvalue[tested], found[tested], rule)
     if has_peaks:
         _draw_turns(panels[1], result, turns)
+        n_turning = (
+            0 if result.shape is None else sum(s in ("umbrella", "valley") for s in result.shape[found])
+        )
+        set_title(panels[1], [f"{n_turning:,} of the {found.sum():,} show a turn"])
         letter_panels(panels)
     else:
         fit_height(ax)
@@ -94,7 +111,7 @@ def _draw_turns(ax: Axes, result: ScreenResult, turns: Counter[tuple[str, Label]
         counts = [turns[side, label] for label in result.labels]
         entries.append(Entry(ax.bar(places, counts, width, edgecolor=VERMILION, **style), name))
     label_categories(ax, result.labels)
-    ax.set_xlabel(f"Group at the estimated {' or '.join(entry.label for entry in entries)}")
+    ax.set_xlabel(f"Group where the fit is {' or '.join(entry.label for entry in entries)}")
     ax.set_ylabel("Discoveries")
     ax.locator_params(axis="y", integer=True)
     if len(entries) > 1:
