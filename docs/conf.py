@@ -14,7 +14,15 @@ os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_DOCS.parent / "build" / 
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 
 project, release = "umbrella_jax", umbrella_jax.__version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "api_pages", "contents", "formulas"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "api_pages",
+    "contents",
+    "formulas",
+]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/api/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]

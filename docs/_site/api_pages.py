@@ -2,17 +2,20 @@
 
 import inspect
 import re
+import sys
 
 from docutils import nodes
 from sphinx import addnodes
 
 import umbrella_jax as uj
-from umbrella_jax._designs.distributions import Distribution
 
 _SECTIONS = "Functions on data", "Functions on designs", "Statistics", "Designs", "Plots", "Results"
 _PUBLIC = {name: getattr(uj, name) for name in uj.__all__ if name != "plots"}
 _PUBLIC |= {f"plots.{name}": getattr(uj.plots, name) for name in uj.plots.__all__}
 _NAME_OR_CALL = re.compile(r"(?:uj\.)?([\w.]+)(?:\(.*\))?", re.DOTALL)
+_SEE_ALSO = re.compile(r"    ([\w.]+(?:, [\w.]+)*): (.*)")
+# Authors, and then a year in brackets.
+_STARTS_REFERENCE = re.compile(r"    [A-Z][^()]*\(\d{4}\)")
 
 
 def _section(name, value):
@@ -20,9 +23,9 @@ def _section(name, value):
         return "Plots"
     if not isinstance(value, type):
         return "Functions on designs" if "._planning." in value.__module__ else "Functions on data"
-    if issubclass(value, uj.Statistic):
+    if issubclass(value, uj.Statistic) or name in ("Calibrated", "EffectiveDose"):
         return "Statistics"
-    return "Designs" if issubclass(value, uj.Design | Distribution) else "Results"
+    return "Results" if hasattr(value, "to_dict") and value is not uj.Design else "Designs"
 
 
 def _page(name, value):
@@ -67,12 +70,39 @@ def _escaped(line):
     return re.sub(r"(`[^`]*`)|[|*]", lambda found: found[1] or "\\" + found[0], line)
 
 
-def _escape_docstring(app, kind, name, value, options, lines):
-    is_example = False
-    for index, line in enumerate(lines):
+def _prepare_docstring(app, kind, name, value, options, lines):
+    """Escape what is not markup, head the example, and make links of the names under "See Also"."""
+    prepared, section, is_example, has_example = [], "", False, False
+    for line in lines:
         is_example = bool(line.strip()) and (is_example or line.lstrip().startswith(">>>"))
-        if not is_example:
-            lines[index] = _escaped(line)
+        if line[:1].strip():
+            section = line
+        if line.startswith(">>>") and not has_example:
+            has_example = True
+            prepared += ["", ".. rubric:: Example", ""]
+        if section == "See Also:" and line.startswith("    "):
+            entry = _SEE_ALSO.fullmatch(line)
+            names = entry and ", ".join(f"`{each}`" for each in entry[1].split(", "))
+            line = f"    - {names}: {entry[2]}" if entry else f"      {line.strip()}"
+        elif section == "References:" and _STARTS_REFERENCE.match(line) and prepared[-1] != section:
+            prepared.append("")
+        elif section == "References:" and line.startswith("     "):
+            line = f"    {line.strip()}"
+        prepared.append(line if is_example else _escaped(line))
+    lines[:] = prepared
+
+
+def _defining_module(app, module, name):
+    """For the link to the source. A public class names `umbrella_jax` as its module, which has no code."""
+    name = name.partition(".")[0]
+    value = getattr(sys.modules[module], name)
+    if not isinstance(value, type):
+        return value.__module__
+    for own_name, candidate in list(sys.modules.items()):
+        is_held = own_name.startswith("umbrella_jax._") and vars(candidate).get(name) is value
+        if is_held and re.search(rf"^class {name}\b", inspect.getsource(candidate), re.MULTILINE):
+            return own_name
+    return None
 
 
 def _is_in_prose(node):
@@ -95,6 +125,7 @@ def _link_names(app, doctree):
 def setup(app):
     app.connect("builder-inited", _write_pages)
     # Before napoleon, which adds markup of its own.
-    app.connect("autodoc-process-docstring", _escape_docstring, priority=400)
+    app.connect("autodoc-process-docstring", _prepare_docstring, priority=400)
+    app.connect("viewcode-follow-imported", _defining_module)
     app.connect("doctree-read", _link_names)
     return {"parallel_read_safe": True}

@@ -6,7 +6,7 @@ from api_pages import index_of_names
 
 # A page that is not named here is a how-to page, and stands where the README's table has it.
 _TUTORIALS = ["docs/tutorial-data", "docs/tutorial-power"]
-_BACKGROUND = ["docs/methods", "docs/papers", "docs/performance", "docs/architecture"]
+_BACKGROUND = ["docs/papers", "docs/performance", "docs/architecture"]
 _REFERENCE = "docs/reference"
 
 
@@ -19,12 +19,14 @@ def _add_contents(app, name, source):
 
 def _sidebar(readme, pages):
     notebooks = sorted(page for page in pages if page.startswith("notebooks/"))
-    others = pages - {*_TUTORIALS, *_BACKGROUND, _REFERENCE, *notebooks}
+    methods = sorted(page for page in pages if page.startswith("docs/methods"))
+    others = pages - {*_TUTORIALS, *methods, *_BACKGROUND, _REFERENCE, *notebooks}
     how_to = [page for page in others if not page.startswith("docs/api/")]
     sections = {
         "Tutorials": _TUTORIALS,
         "How to": sorted(how_to, key=lambda page: (readme.rfind(f"({page}.md)"), page)),
         "Notebooks": notebooks,
+        "Methods": methods,
         "Background": _BACKGROUND,
         "Reference": [_REFERENCE],
     }

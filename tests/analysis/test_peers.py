@@ -11,7 +11,6 @@ REFERENCE = SHARED / "peers" / "reference.json"
 if not REFERENCE.exists():
     pytest.skip("../shared/peers/reference.json is absent", allow_module_level=True)
 PEERS = json.loads(REFERENCE.read_text(encoding="utf-8"))
-NOT_OFFERED = {"modified_jonckheere"}
 CHI_SQUARE = {
     "kruskal_wallis": uj.KruskalWallis(),
     "van_der_waerden": uj.VanDerWaerden(),
@@ -32,6 +31,7 @@ def ours(entry, peak, k):
         "mack_wolfe_unknown_peak": uj.MackWolfe(tie_correction=False),
         "chen_wolfe_max": uj.ChenWolfe(tie_correction=False),
         "jonckheere": uj.Jonckheere(corrected),
+        "modified_jonckheere": uj.WeightedPairs("distance", peak=k - 1),
         "shan": uj.Shan(k - 1),
         "cuzick": uj.HettmanspergerNorton(pattern=range(k), tie_correction=corrected),
         "hettmansperger_norton": uj.HettmanspergerNorton(pattern=entry.get("weights")),
@@ -44,7 +44,8 @@ def entries(field):
         pytest.param(case, entry, id=f"{case['name']}-{entry['peer']}-{entry['test']}-{entry['method']}")
         for case in PEERS["cases"]
         for entry in case[field]
-        if entry["test"] not in NOT_OFFERED
+        # `WeightedPairs` always corrects its variance for ties, and npordtests never does.
+        if not (entry["test"] == "modified_jonckheere" and case["has_ties"])
     ]
 
 
@@ -56,6 +57,8 @@ def assert_matches(case, entry, expected):
     )
     found = {"statistic": result.statistic, "z": result.zscore, "pvalue": result.pvalue, "df": result.df}
     found["estimated_peaks"] = [peak + 1 for peak in result.tied_peaks]
+    if entry["test"] == "modified_jonckheere":
+        del found["statistic"]  # Theirs is the weighted count, and ours its z-score.
     wanted = {name: expected[name] for name in found if expected.get(name) is not None}
     assert wanted
     for name, value in wanted.items():

@@ -89,7 +89,8 @@ def test_groups_shows_the_data_the_fit_the_set_and_the_pvalues(data, result, ax)
 def test_a_valley_is_fitted_upside_down(data):
     negated = {label: -values for label, values in data.items()}
     valley = plots.groups(negated, peak=uj.locate_peak(negated, alternative="two-sided"))
-    assert valley.lines[0].get_ydata() == pytest.approx(-plots.groups(data).lines[0].get_ydata())
+    umbrella = plots.groups(data, peak=uj.locate_peak(data))
+    assert valley.lines[0].get_ydata() == pytest.approx(-umbrella.lines[0].get_ydata())
     assert "trough" in legend_of(valley)
 
 
