@@ -16,7 +16,9 @@ def test_a_line_joins_the_medians_of_each_block():
     data = {"low": [1, 3, 10], "mid": [5, np.inf, 7], "high": [4, 12]}
     ax, legend = drawn(data, blocks=[["a", "a", "b"], ["a", "b", "a"], ["a", "b"]])
     first, second = (line.get_xydata().tolist() for line in ax.lines if line.get_linewidth() == 0.5)
-    assert (first, second) == ([[0, 2], [1, 6], [2, 4]], [[0, 10], [2, 12]])
+    assert first == [[0, 2], [1, 6], [2, 4]]
+    # The line breaks where the block's value is off the scale.
+    np.testing.assert_array_equal(second, [[0, 10], [1, np.nan], [2, 12]])
     assert legend[:2] == ["block a", "block b"]
     assert sorted(ax.collections[1].get_offsets()[:, 1]) == [10, 12]
 
@@ -53,7 +55,8 @@ def test_grey_marks_say_which_groups_are_too_small_to_show_an_effect():
 
 
 def test_a_median_among_values_below_the_scale_is_not_drawn():
-    ax, legend = drawn([[1, 2, -np.inf], [4, 5, 6], [2, 3, 4], [-np.inf, 1.5]])
+    data = [[1, 2, -np.inf], [4, 5, 6], [2, 3, 4], [-np.inf, 1.5]]
+    ax, legend = drawn(data, uj.homogeneity_test(data, method="asymptotic"))
     assert [bar[0][1] for bar in ax.collections[-1].get_segments() if len(bar)] == [1, 5, 3]
     (fit,) = (line for line in ax.lines if line.get_linewidth() == 1.2)
     np.testing.assert_allclose(fit.get_ydata(), [1, 5, 3, np.nan], atol=1e-6)

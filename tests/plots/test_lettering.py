@@ -68,7 +68,7 @@ def test_characters_that_no_font_has_get_one_warning_with_the_remedy(monkeypatch
 @pytest.mark.parametrize(
     "dose",
     [
-        "0.1%",
+        "0.1% acetone",
         "0.001 mg/L",
         "1 000 mg/kg",
         "< 0.5 uM",

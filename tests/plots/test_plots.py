@@ -86,7 +86,8 @@ def test_groups_shows_the_data_the_fit_the_set_and_the_pvalues(data, result, ax)
     assert f"p = {peak.pvalue:.3g}" in ax.get_title()
 
 
-def test_a_valley_is_fitted_upside_down(data):
+def test_a_valley_is_fitted_upside_down():
+    data = {dose: np.arange(6) + shift for dose, shift in enumerate((1, 0, 20, 9))}
     negated = {label: -values for label, values in data.items()}
     valley = plots.groups(negated, peak=uj.locate_peak(negated, alternative="two-sided"))
     umbrella = plots.groups(data, peak=uj.locate_peak(data))
@@ -186,6 +187,13 @@ def test_power_against_size_has_a_panel_for_each_shape_and_distribution(ax):
     assert ax.lines[1].get_xydata().T.tolist() == [[15, 30, 60], table.power[[2, 4, 0], 1].tolist()]
     assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == pytest.approx(table.power[4, 1] + 0.0196)
     assert legend_of(panels[-1]) == [*LABELS[:2], "level 0.05"]
+
+
+def test_each_level_of_a_table_has_its_line(ax):
+    table = dataclasses.replace(power_table([uj.Design(5, (0, 1))]), alphas=(0.01, 0.05))
+    plots.power_curves(table, ax=ax)
+    assert legend_of(ax)[2:] == ["level 0.05", "level 0.01"]
+    assert [line.get_ydata()[0] for line in ax.lines[2:]] == [0.05, 0.01]
 
 
 def test_a_flat_design_starts_the_curve_of_every_shape():

@@ -50,9 +50,9 @@ def draw_fit(
     ax: Axes, axis: GroupAxis, centres: Float[np.ndarray, " group"], sizes: tuple[int, ...], shape: Shape
 ) -> list[Entry]:
     is_known = ~np.isnan(centres)
-    if is_known.sum() < 2:
-        return []
     sign, index = (1 if shape.direction == "greater" else -1), axis.labels.index(shape.peak)
+    if (not is_known[index] and 0 < index < len(centres) - 1) or is_known.sum() < 2:
+        return []
     # A group without a median has next to no weight in the fit, which is not drawn there.
     filled, weights = np.where(is_known, centres, np.nanmin(centres)), np.where(is_known, sizes, 1e-9)
     fit = np.where(is_known, sign * _umbrellas(sign * filled, weights)[index], np.nan)
@@ -64,8 +64,8 @@ def draw_fit(
     name, extreme = _SHAPES[shape.direction]
     if not (rises and falls):
         return [Entry(line, "rising fit" if rises else "falling fit")]
-    if shape.doubt or not is_known[index]:
-        return [Entry(line, f"{name} fit ({shape.doubt})" if shape.doubt else f"{name} fit")]
+    if shape.doubt:
+        return [Entry(line, f"{name} fit ({shape.doubt})")]
     style: Style = {"color": VERMILION, "markerfacecolor": "none", "markersize": 7}
     (mark,) = ax.plot(axis.places[index], fit[index], "D", **style)
     return [Entry(line, f"{name} fit"), Entry(mark, extreme)]

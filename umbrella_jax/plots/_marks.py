@@ -88,7 +88,7 @@ def mark_effective_dose(ax: Axes, axis: GroupAxis, result: EffectiveDoseResult, 
         Entry(arrow, name),
         *_mark_in_grey(ax, axis, too_few, row, "v", "too few values to show an effect"),
         *_mark_in_grey(ax, axis, result.not_compared, row, "_", _NOT_COMPARED),
-        *_mark_in_grey(ax, axis, opposite, row, "s", f"lowest dose {side} the control (the other side)"),
+        *_mark_in_grey(ax, axis, opposite, row, "s", f"effect the other way, {side} control"),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 _COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "black"
 _MARKERS = "osD^vP*X<>"
 _LINE_STYLES = "-", "--", ":", "-."
+_LEVEL_STYLES = ":", "--", "-."
 _MOST_PANELS = 64
 _NORMAL_QUANTILE = 1.96
 
@@ -79,7 +81,7 @@ def power_curves(
     count, n_columns = len(layout.panels), layout.n_columns
     n_rows = math.ceil(count / n_columns)
     width, height = (max(2.2, min(0.4 * len(layout.categories), 7)), 2.9) if layout.categories else (2.2, 1.9)
-    legend_height = 0.17 * math.ceil((len(result.statistics) + 1) / n_columns)
+    legend_height = 0.17 * math.ceil((len(result.statistics) + len(_levels(result))) / n_columns)
     panels = split(
         axes_or_new(ax), count, n_columns, (width * n_columns + 0.3, height * n_rows + legend_height)
     )
@@ -95,7 +97,7 @@ def power_curves(
         short_name(test) if isinstance(test, Statistic) and name == repr(test) else name
         for test, name in zip(result.statistics, result.statistic_names)
     ]
-    entries = list(map(Entry, lines, [*names, f"level {result.alpha:g}"]))
+    entries = list(map(Entry, lines, [*names, *(f"level {level:g}" for level in _levels(result))]))
     letter_panels(panels)
     add_legend(panels[-1], entries, under=own_figure(panels[0]) if count > 1 else None)
     if count == 1:
@@ -117,8 +119,12 @@ def _checked(layout: Layout) -> Layout:
     return layout
 
 
+def _levels(result: PowerResult) -> list[float]:
+    return sorted(set(result.alphas), reverse=True)
+
+
 def _draw_panel(ax: Axes, result: PowerResult, layout: Layout, designs: Sequence[int]) -> list[Line2D]:
-    """Returns the line of each test, and then that of the level."""
+    """Returns the line of each test, and then those of the levels."""
     chosen = sorted(designs, key=layout.x.__getitem__)
     x, n_tests, handles = layout.x[chosen], len(result.statistics), []
     for test in range(n_tests):
@@ -140,7 +146,8 @@ def _draw_panel(ax: Axes, result: PowerResult, layout: Layout, designs: Sequence
             handles += ax.plot(
                 x, power, linestyle=_LINE_STYLES[test // len(_COLOURS) % len(_LINE_STYLES)], **style
             )
-    handles.append(ax.axhline(result.alpha, color=GREY, linestyle=":", linewidth=1))
+    for level, dashes in zip(_levels(result), itertools.cycle(_LEVEL_STYLES)):
+        handles.append(ax.axhline(level, color=GREY, linestyle=dashes, linewidth=1))
     ax.set_ylim(0, 1.02)
     ax.grid(axis="y", alpha=0.25)
     if layout.categories:

@@ -91,7 +91,14 @@ def _phrases(text: str) -> list[str]:
         continues_dose = (
             bool(phrases)
             and _has_digit(phrases[-1])
-            and (last[-1:].isdigit() or last in _JOINTS or own in _JOINTS or "/" in own or own.endswith("-1"))
+            and (
+                last[-1:].isdigit()
+                or last.endswith("%")
+                or last in _JOINTS
+                or own in _JOINTS
+                or "/" in own
+                or own.endswith("-1")
+            )
         )
         if continues_dose or (last in _QUALIFIERS and _has_digit(own)):
             phrases[-1] += word
