@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
+from statistics import median
 
 _UNIT = r"(?:\s*[(\[].*[)\]]|[ _.](?:[mµμunp]?[gm](?:[ _./].*)?|ppm|ppb|h|hours|days|level|group))?"
 _GROUP = re.compile(
@@ -56,6 +57,15 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 def names_groups(name: str) -> bool:
     return bool(_GROUP.fullmatch(name))
+
+
+def names_groups_or_values(name: str) -> bool:
+    """Whether the name is one for groups that is as often given to what was measured."""
+    return bool(re.match("time|day|week|age|level|stage", name, re.IGNORECASE))
+
+
+def names_outcome(cell: str) -> bool:
+    return bool(re.fullmatch(r"alive|dead|died|survived|yes|no|\d+ ?/ ?\d+", cell, re.IGNORECASE))
 
 
 def names_factor(name: str) -> bool:
@@ -125,6 +135,11 @@ def names_identifiers(name: str) -> bool:
     return bool(_IDENTIFIER.fullmatch(name))
 
 
+def names_group_too(name: str) -> bool:
+    """Whether the name of an identifier is also one that groups are given."""
+    return name.casefold() in ("experiment", "run", "pair", "individual", "block", "donor", "patient")
+
+
 def names_features(name: str) -> bool:
     return bool(_FEATURE.match(name))
 
@@ -189,6 +204,18 @@ def are_row_numbers(cells: Sequence[str]) -> bool:
     """Whole and rising, as a data frame's index is even after rows were filtered out."""
     whole = all(cell.isdecimal() and len(cell) < 19 for cell in cells)
     return whole and all(int(a) < int(b) for a, b in pairwise(cells))
+
+
+def count_from_one(names: Sequence[str]) -> bool:
+    return list(names) == [str(number + 1) for number in range(len(names))]
+
+
+def are_alike(own: Sequence[float], others: Sequence[float]) -> bool:
+    """Whether two lists of numbers are of much the same size, and both whole or both not."""
+    if not (own and others) or all(map(float.is_integer, own)) != all(map(float.is_integer, others)):
+        return False
+    span = max(others) - min(others)
+    return min(others) - span <= median(own) <= max(others) + span
 
 
 def holds_labels(column: Sequence[Hashable], columns: Sequence[Sequence[Hashable]]) -> bool:

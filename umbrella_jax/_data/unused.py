@@ -182,7 +182,7 @@ def _ties_values(name: str, cells: Sequence[str], tested: Tested, wording: Wordi
     as_blocks = f"{wording.argument('blocks', name)} compares the groups within each"
     text = f"{shared}; if a label means the same in every group, {as_blocks}"
     # "Tank A" recurs in every group, and is another tank each time.
-    if len(sizes) <= 0.75 * len(rows) and names.names_units(name):
+    if 2 * len(sizes) <= len(rows) and names.names_units(name):
         return Doubt(f"{text}, and {as_units}", True)
     return Doubt(text, names.names_subjects(name))
 

@@ -8,7 +8,19 @@ result's `notes`.
 
 from .layouts.base import SampleFile
 from .matrix.reader import MatrixFile, read_matrix
+from .messages import naming
 from .options import ReadOptions
 from .samples import read_samples
+from .source import MEBIBYTE, choose_encoding, read_bytes
 
-__all__ = ["MatrixFile", "ReadOptions", "SampleFile", "read_matrix", "read_samples"]
+__all__ = [
+    "MEBIBYTE",
+    "MatrixFile",
+    "ReadOptions",
+    "SampleFile",
+    "choose_encoding",
+    "naming",
+    "read_bytes",
+    "read_matrix",
+    "read_samples",
+]

@@ -29,7 +29,7 @@ _INFINITY_OF: dict[Censoring, float] = {"left": -np.inf, "right": np.inf}
 def column_of_marks(grid: Grid, options: ReadOptions) -> int | None:
     """The column that --censored or --event names."""
     flag_name, name, _ = _stated_marks(grid, options)
-    return grid.find(flag_name, name) if name else None
+    return grid.find(flag_name, name).position if name else None
 
 
 def with_censoring(file: SampleFile, grid: Grid, options: ReadOptions) -> SampleFile:
@@ -45,7 +45,7 @@ def with_censoring(file: SampleFile, grid: Grid, options: ReadOptions) -> Sample
     limits = np.full(len(file.values), np.nan)
     index_of = {row: index for index, row in enumerate(grid.rows)}
     for i in np.flatnonzero(np.isinf(file.values)).tolist():
-        limits[i] = grid.table.numbers.limit(grid.columns[file.columns[i]][index_of[file.rows[i]]])
+        limits[i] = grid.table.numbers.limit(grid.columns[file.columns[i]].cells[index_of[file.rows[i]]])
     censored, side = _marked(file, grid, options)
     for unordered in (s for s in _INFINITY_OF if lie_beyond_limits(file.values, limits, _INFINITY_OF[s])):
         if len(set(limits[(file.values == _INFINITY_OF[unordered]) & ~np.isnan(limits)])) == 1:
@@ -110,10 +110,10 @@ def _marked(
         raise ValueError(
             f"{flag_name} needs a row for each value. Name its columns with --value and --group."
         )
-    column = grid.find(flag_name, name)
+    column = grid.find(flag_name, name).position
     cells = grid.beside(file.rows, column)
     if entries:
-        matched = select(flag_name, entries, grid.columns[column])
+        matched = select(flag_name, entries, grid.columns[column].labels)
         if blank := [i for i, cell in enumerate(cells) if flag_name == "--event" and is_missing_label(cell)]:
             raise ValueError(f"{grid.table.place(file.rows[blank[0]], column)} is missing. Fill it in.")
         censored = np.array([(cell in matched) == (flag_name == "--censored") for cell in cells])

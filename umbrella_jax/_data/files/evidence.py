@@ -5,15 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from umbrella_jax._data.groups.doses import are_doses
-from umbrella_jax._data.names import are_distinct, are_row_numbers, name_replicates
+from umbrella_jax._data.names import are_row_numbers
 
 from .numbers import value_of
-
-if TYPE_CHECKING:
-    from .grid import Grid
 
 # The columns under each title.
 Spans = dict[str, list[int]]
@@ -30,20 +26,9 @@ def spans(names: Sequence[str], columns: Sequence[int]) -> Spans:
     return found
 
 
-def replicate_sets(grid: Grid, columns: Sequence[int]) -> Spans:
-    """The columns by data set, if their names show that they are replicates; otherwise nothing.
-
-    Replicates share a title, or are numbered: "rep1, rep2", "Control:Y1, Control:Y2", "WT, WT.1".
-    """
-    names = grid.names(columns)
-    if not grid.table.header_row or len(columns) < 2:
-        return {}
-    if name_replicates(names) and are_distinct(names):
-        return {"": list(columns)}
-    if not are_distinct(names) or "" in names:
-        titled = spans(grid.table.names, columns)
-        return {"": list(columns)} if name_replicates(list(filter(None, titled))) else titled
-    return numbered_sets(dict(zip(columns, names)))
+def titles_by_column(titled: Spans) -> list[str]:
+    """Each column's title, from left to right."""
+    return [title for _, title in sorted((c, title) for title, columns in titled.items() for c in columns)]
 
 
 def numbered_sets(names: Mapping[int, str]) -> Spans:
@@ -66,22 +51,12 @@ def is_dose_series(cells: Sequence[str], beside: Sequence[str] = ()) -> bool:
     doses = doses[::-1] if doses and doses[0] > doses[-1] else doses
     if not 3 <= len(doses) == len(cells) or any(a >= b for a, b in pairwise(doses)):
         return False
-    steps = {round(b - a, 9) for a, b in pairwise(doses)}
-    is_regular = len(steps) == 1 or all(b >= 1.5 * a >= 0 for a, b in pairwise(doses))
+    is_regular = _is_regular(doses)
     measured = [value for value in map(value_of, beside) if value is not None]
     is_rounder = all(map(_is_round, doses)) and 2 * sum(map(_is_round, measured)) < len(measured)
     places = max(map(_decimal_places, doses))
     is_rounder |= 4 * sum(_decimal_places(value) > places for value in measured) > 3 * len(measured)
     return (is_regular and is_rounder) or (len(doses) > 3 and (is_regular or is_rounder))
-
-
-def is_dose_column(grid: Grid, column: int) -> bool:
-    """Whether this column is such a series, and the others are not all like it."""
-    others = [cells[:101] for c, cells in grid.columns.items() if c != column and c in grid.numeric]
-    cells, beside = grid.columns[column], [cell for cells in others for cell in cells]
-    if not is_dose_series(cells, beside):
-        return False
-    return not all(map(is_dose_series, others)) or is_dose_series(cells[:3], beside)
 
 
 def is_dose_row(first: Sequence[str], columns: Sequence[Sequence[str]]) -> bool:
@@ -92,14 +67,26 @@ def is_dose_row(first: Sequence[str], columns: Sequence[Sequence[str]]) -> bool:
     below = [[value for value in map(value_of, cells) if value is not None] for cells in columns]
     if not all(below) or doses[0] in below[0] or are_row_numbers([first[0], *columns[0]]):
         return False
-    # The doses may as well run down the first column.
-    if is_dose_series([first[0], *columns[0]], [cell for cells in columns[1:] for cell in cells]):
+    # The doses may as well run down the first column, unless the row is the more like doses.
+    down, beside = [first[0], *columns[0]], [cell for cells in columns[1:] for cell in cells]
+    if is_dose_series(down, beside) and _choiceness(doses) <= _choiceness([doses[0], *below[0]]):
         return False
     pooled = [value for values in below for value in values]
     fractional = sum(not value.is_integer() for value in pooled) >= 0.7 * len(pooled)
     if doses[0] == 0:
         return fractional or min(below[0]) >= 5
     return fractional and all(dose.is_integer() for dose in doses)
+
+
+def _is_regular(doses: Sequence[float]) -> bool:
+    steps = {round(b - a, 9) for a, b in pairwise(doses)}
+    return len(steps) == 1 or all(b >= 1.5 * a >= 0 for a, b in pairwise(doses))
+
+
+def _choiceness(numbers: Sequence[float]) -> float:
+    """How much rising numbers look chosen and not measured, from 0 to 3."""
+    shares = (sum(map(is_so, numbers[1:])) / len(numbers[1:]) for is_so in (_is_round, float.is_integer))
+    return _is_regular(numbers) + sum(shares)
 
 
 def _decimal_places(number: float) -> int:

@@ -1,4 +1,4 @@
-"""Group labels: one spelling for each group, and the order that the user asked for."""
+"""The labels of groups, blocks and units: one spelling for each, and the order that the user asked for."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
-from umbrella_jax._core.checks import check_group_count
+from umbrella_jax._core.checks import check_group_count, warn
 from umbrella_jax._data.advice import list_flag, listed, quoted
 from umbrella_jax._data.names import is_missing_label, letters_of, tidy_label
 
+from .formats.sheets import UNCALCULATED
 from .numbers import NumberReader, spell, value_of
 from .options import ReadOptions
 
@@ -41,6 +42,10 @@ def resolve_labels(
                 f"{place(index)}: the group is {quoted(label) if label else 'blank'}. Fill it in, or leave "
                 "it out with --ignore-rows or --ignore-columns"
                 + (". If that is a group's name, list it in --order." if label else ".")
+            )
+        if label == UNCALCULATED:
+            raise ValueError(
+                f"{place(index)} is a formula with no result. Recalculate the workbook and save it."
             )
         if any(unicodedata.category(character) == "Cc" for character in label):
             raise ValueError(f"{place(index)}: the group {quoted(label)} has control characters. Retype it.")
@@ -105,3 +110,24 @@ def _match_order(
             f"{list_flag('--drop-groups', left_out)}."
         )
     return tuple(matched)
+
+
+def set_labels(cells: Sequence[str], kind: str, place: Callable[[int], str]) -> list[str]:
+    """The labels of blocks or of units, as `kind` says."""
+    labels = list(map(tidy_label, cells))
+    first_spelling: dict[float, str] = {}
+    for label in dict.fromkeys(labels):
+        if is_missing_label(label) or label == UNCALCULATED:
+            raise ValueError(
+                f"{place(labels.index(label))}: the {kind} is {quoted(label) if label else 'blank'}. "
+                "Every value needs one, so fill it in, or leave the value out."
+            )
+        number = value_of(label)
+        if number is not None and (earlier := first_spelling.setdefault(number, label)) != label:
+            warn(f"The {kind}s {listed([earlier, label])} are kept apart. If they are one, spell them alike.")
+    return labels
+
+
+def crossed(columns: Sequence[Sequence[str]]) -> list[str] | None:
+    """A label for each combination of the labels in several columns."""
+    return [" / ".join(labels) for labels in zip(*columns)] if columns else None

@@ -14,7 +14,7 @@ from umbrella_jax._core.checks import warn
 from umbrella_jax._data.advice import flag, quoted
 from umbrella_jax._data.names import letters_of
 
-from .formats.xlsx import UNCALCULATED
+from .formats.sheets import UNCALCULATED
 from .options import ReadOptions
 
 # "ND" and "BLQ" are absent on purpose: a value below detection is low, not missing.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from bisect import bisect
 from collections import Counter
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from umbrella_jax._core.checks import warn
-from umbrella_jax._data.advice import FLAGS, quoted
+from umbrella_jax._data.advice import FLAGS, list_flag, listed, quoted
 from umbrella_jax._data.names import (
     are_distinct,
     letters_of,
@@ -21,12 +22,12 @@ from umbrella_jax._data.oddities import missing_code
 from umbrella_jax._data.unused import Tested, doubt_about
 
 from .censoring import column_of_marks, with_censoring
-from .companions import crossed, set_labels
 from .grid import Grid, read_grid
-from .layouts.base import Endpoint, SampleFile, refuse_summary_rows
-from .layouts.choice import choose_layout
-from .layouts.header import refuse_second_header, starts_with_header
-from .messages import file_name, naming, report
+from .header import refuse_second_header, starts_with_header
+from .labels import crossed, set_labels
+from .layouts.base import Endpoint, InDoubt, Reading, SampleFile, refuse_summary_rows
+from .layouts.choice import choose_endpoints
+from .messages import Suggestion, choice_error, file_name, naming, report
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
 from .table import open_table
@@ -42,31 +43,59 @@ def read_samples(path: FilePath, options: ReadOptions | None = None) -> list[Sam
     options = options or ReadOptions()
     with naming(file_name(path)):
         grid = _open(path, options)
-        by = [grid.find("--by", name) for name in options.by]
-        # A column that only chooses rows plays no part in the layout.
-        fixed = [grid.find("--where", name) for name, wanted in options.where if len(wanted) == 1]
-        blocks = [_find_sets(grid, "--blocks", name) for name in options.blocks]
-        units = [_find_sets(grid, "--units", name) for name in options.units]
-        taken = [
-            c for c in (*by, *fixed, *blocks, *units, column_of_marks(grid, options)) if isinstance(c, int)
-        ]
-        options = _with_layout_of_blocks(options, blocks)
-        files = []
-        for endpoint in choose_layout(grid.without(taken), options):
-            for key, rows in _chosen_rows(grid, endpoint, options).subsets(by).items():
-                subset = dict(zip((grid.table.reference(c) for c in by), key))
-                with naming(", ".join(f"{name} = {value}" for name, value in subset.items())):
-                    file = with_censoring(endpoint.read(rows, options), grid, options)
-                    _refuse_summaries_among_values(file, rows.without([*by, *fixed]))
-                    file = replace(
-                        file,
-                        blocks=crossed([_sets(file, rows, "block", source) for source in blocks]),
-                        units=crossed([_sets(file, rows, "unit", source) for source in units]),
-                        subset=subset,
-                    )
-                    _raise_doubts(file, rows.without(taken), options)
-                    files.append(file)
+        try:
+            files = _read(grid, options)
+        except InDoubt as doubt:
+            offers = [Suggestion(r.as_typed(), _outcome(grid, r, options)) for r in doubt.readings]
+            raise choice_error(str(doubt), offers) from None
     return [replace(file, notes=tuple(dict.fromkeys(grid.table.notes))) for file in files]
+
+
+def _read(grid: Grid, options: ReadOptions) -> list[SampleFile]:
+    by = [grid.find("--by", name).position for name in options.by]
+    # A column that only chooses rows plays no part in the layout.
+    fixed = [grid.find("--where", name).position for name, wanted in options.where if len(wanted) == 1]
+    blocks = [_find_sets(grid, "--blocks", name) for name in options.blocks]
+    units = [_find_sets(grid, "--units", name) for name in options.units]
+    taken = [c for c in (*by, *fixed, *blocks, *units, column_of_marks(grid, options)) if isinstance(c, int)]
+    options = _with_layout_of_blocks(options, blocks)
+    files = []
+    for endpoint in choose_endpoints(grid.without(taken), options):
+        for key, rows in _chosen_rows(grid, endpoint, options).subsets(by).items():
+            subset = dict(zip(map(grid.table.reference, by), key))
+            with naming(", ".join(f"{name} = {value}" for name, value in subset.items())):
+                file = with_censoring(endpoint.read(rows, options), grid, options)
+                _refuse_summaries_among_values(file, rows.without([*by, *fixed]))
+                file = replace(
+                    file,
+                    blocks=crossed([_sets(file, rows, "block", source) for source in blocks]),
+                    units=crossed([_sets(file, rows, "unit", source) for source in units]),
+                    subset=subset,
+                )
+                _raise_doubts(file, rows.without(taken), options)
+                files.append(file)
+    return files
+
+
+def _outcome(grid: Grid, reading: Reading, options: ReadOptions) -> str:
+    """What a reading's flags lead to, found by following them."""
+    condition = f"{reading.remark}, " if reading.remark else ""
+    try:
+        options = reading.added_to(options)
+        with warnings.catch_warnings(action="ignore"):
+            files = _read(grid.without(grid.table.ignored(options.ignore_columns)), options)
+    except ValueError as obstacle:
+        return f"{condition}though this then remains: {obstacle}"
+    endpoints = list(dict.fromkeys(file.value_name for file in files if file.value_name))
+    subsets = list(dict.fromkeys(" / ".join(file.subset.values()) for file in files if file.subset))
+    sizes = [f"{quoted(label)} (n = {size})" for label, size in Counter(files[0].groups).items()]
+    return (
+        f"{condition}a test"
+        + (f" of {'each of ' if len(endpoints) > 1 else ''}{listed(endpoints)}" if endpoints else "")
+        + (f" for each of {listed(subsets, 6)}" if subsets else "")
+        + f" in the groups {', '.join(sizes[:6])}"
+        + (f" and {len(sizes) - 6:,} more" if len(sizes) > 6 else "")
+    )
 
 
 def _with_layout_of_blocks(options: ReadOptions, blocks: list[_Sets]) -> ReadOptions:
@@ -97,7 +126,7 @@ def _find_sets(grid: Grid, flag_name: str, name: str) -> _Sets:
             return "rows"
         if letters_of(name) == "columns":
             return "columns"
-    return grid.find(flag_name, name)
+    return grid.find(flag_name, name).position
 
 
 def _sets(file: SampleFile, grid: Grid, kind: str, source: _Sets) -> list[str]:
@@ -110,8 +139,8 @@ def _sets(file: SampleFile, grid: Grid, kind: str, source: _Sets) -> list[str]:
 
 def _refuse_summaries_among_values(file: SampleFile, grid: Grid) -> None:
     """A mean below each group, or a total at the end, is often named in a column that is not tested."""
-    for column in grid.columns.keys() - {*file.columns.tolist(), *grid.remarks}:
-        if not (named := set(filter(names_summary, set(grid.columns[column]))) - set(file.groups)):
+    for column in {c.position for c in grid.content} - set(file.columns.tolist()):
+        if not (named := set(filter(names_summary, grid.columns[column].labels)) - set(file.groups)):
             continue
         counts = Counter(
             pair for pair in zip(grid.beside(file.rows, column), file.groups) if pair[0] in named
@@ -140,10 +169,10 @@ def _raise_doubts(file: SampleFile, grid: Grid, options: ReadOptions) -> None:
         )
     values = [] if options.count else file.values[at].tolist()
     tested = Tested(groups, blocks, units, values, file.value_name)
-    for column in sorted(grid.columns.keys() - set(file.columns.tolist())):
-        name, dismissal = grid.table.reference(column), grid.flag("--ignore-columns", column)
-        if grid.name(column) or column not in grid.numeric:
-            doubt = doubt_about(name, grid.beside(file.rows[at], column), tested, FLAGS)
+    for column in grid.without(file.columns.tolist()).columns.values():
+        name, dismissal = column.reference, list_flag("--ignore-columns", [column.reference])
+        if column.name or not column.is_numeric:
+            doubt = doubt_about(name, grid.beside(file.rows[at], column.position), tested, FLAGS)
             report(doubt, grid.table.notes, dismissal)
         if names_frequencies(name) and len(set(zip(values, groups))) == len(values) > 1.5 * len(set(values)):
             warn(
@@ -172,7 +201,7 @@ def _refuse_second_table(grid: Grid, options: ReadOptions) -> None:
         n_above = bisect(rows, header)
         if not 0 < n_above < len(rows):
             continue
-        above = [cells[n_above - 1] for cells in grid.columns.values() if cells[n_above - 1]]
+        above = [c.cells[n_above - 1] for c in grid.columns.values() if c.cells[n_above - 1]]
         has_title = len(above) == 1 and not grid.table.numbers.is_value(above[0])
         start = rows[n_above - 1] if has_title else header
         follows_gap = rows[n_above - 1] < header - 1 and not any(header - 1 in s for s in options.ignore_rows)

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from umbrella_jax._data.advice import listed, quoted
+from umbrella_jax._data.groups.units import are_units
 from umbrella_jax._data.names import are_distinct, are_row_numbers
 
 from .formats.delimited import WHITESPACE, Row, extent, read_delimited
 from .formats.geo import split_series_matrix
+from .formats.sheets import Merged
 from .formats.workbook import is_workbook, read_workbook
 from .numbers import NumberReader, is_number
 from .options import FilePath, ReadOptions
@@ -34,6 +36,9 @@ class Table:
     notes: list[str]
     # Rows outside the table that describe its columns, each starting with the name of what it gives.
     sample_rows: list[Row]
+    merged: Merged
+    # The rows and columns that `unmerged_rows` filled from above.
+    copies: set[tuple[int, int]] = field(default_factory=set)
     names: list[str] = field(default_factory=list)
     header_row: int | None = None
     repeated_headers: list[int] = field(default_factory=list)
@@ -47,6 +52,8 @@ class Table:
         elif self.delimiter is None:
             self.names += [""] * (max(len(cells) for _, cells in self.preview) - len(self.names))
         self.names = [" ".join(name.split()) for name in self.names]
+        if len(self.preview) > 1 and are_units(self.preview[0][1]):
+            self.notes.append(f"Skipped row {self.preview.pop(0)[0]}, which gives units and no values.")
 
     def take_no_header(self) -> None:
         self.names = [""] * len(self.preview[0][1])
@@ -82,6 +89,18 @@ class Table:
                 self.notes.append(f"Skipped row {number}, which repeats the header.")
             else:
                 yield number, cells
+
+    def unmerged_rows(self) -> Iterator[Row]:
+        """The body, with a merged cell's text in each of its rows: a dose holds for all its replicates."""
+        above: dict[int, tuple[str, int]] = {}
+        for number, cells in self.rows():
+            for column in range(len(cells)) if self.merged else ():
+                if (number, column) in self.merged:
+                    above[column] = cells[column], self.merged[number, column]
+                elif column in above and number <= above[column][1] and not cells[column].strip():
+                    cells[column] = above[column][0]
+                    self.copies.add((number, column))
+            yield number, cells
 
     def _width_error(self, number: int, cells: list[str]) -> ValueError:
         if len(cells) < len(self.names):
@@ -152,13 +171,15 @@ def open_table(path: FilePath, options: ReadOptions, limit: int, notes: list[str
     """The table from its first row on. Whether that row is a header is for the caller to say."""
     content = read_bytes(path, limit)
     delimiter: str | None = None
+    merged: Merged = {}
     if is_workbook(content):
-        rows = read_workbook(content, options, limit, notes)
+        rows, merged = read_workbook(content, options, limit, notes)
     elif options.sheet is not None:
         raise ValueError("--sheet applies to workbooks, and this is a text file.")
     else:
         rows, delimiter = read_delimited(content, options, notes)
     sample_rows, rows = split_series_matrix(rows)
+    sample_rows = [row for row in sample_rows if not any(row[0] in span for span in options.ignore_rows)]
     rows = _filled_rows(rows, options)
     preview: list[Row] = []
     n_cells = 0
@@ -173,7 +194,9 @@ def open_table(path: FilePath, options: ReadOptions, limit: int, notes: list[str
         raise ValueError(f"--header-row {options.header_row} names a row that is empty or ignored.")
     if not preview:
         raise ValueError("The file holds no data.")
-    table = Table(preview, rows, delimiter, NumberReader(options, delimiter, notes), notes, sample_rows)
+    table = Table(
+        preview, rows, delimiter, NumberReader(options, delimiter, notes), notes, sample_rows, merged
+    )
     if not options.header_row and (n_titles := count_titles(preview, delimiter, table.numbers)):
         first, last = preview[0][0], preview[n_titles - 1][0]
         span = f"row {first}" if first == last else f"rows {first} to {last}"

@@ -220,8 +220,12 @@ def _check_names(labels: Sequence[Label], listing: Listing, wording: Wording) ->
             f"Some of the groups {list(labels)} are one number written two ways. Write it one way."
         )
     texts = [label for label in labels if isinstance(label, str)]
-    remedy = f"Give each group one name, or pass {wording.order(labels)} if they are all different groups."
-    if surely_renamed(texts):
+    order = wording.order(labels if listing == "columns" else _by_dose(labels))
+    remedy = f"Give each group one name, or pass {order} if they are all different groups."
+    original = surely_renamed(texts) or []
+    # Melted columns all have their repeats. Actual times such as 2 and 2.1 are neighbours by chance.
+    is_chance = listing != "columns" and len(numbers) == len(labels) and 1 in Counter(original).values()
+    if original and not is_chance:
         message = f"The groups {list(labels)} look like repeated names that R or pandas numbered. {remedy}"
         if listing == "columns":
             raise ValueError(message)

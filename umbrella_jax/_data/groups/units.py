@@ -65,3 +65,13 @@ def name_different_units(names: Sequence[str]) -> bool:
     endings = (_UNIT_ENDING.fullmatch(name) for name in names)
     units = [leading_unit(ending[1] or ending[2]) for ending in endings if ending]
     return len({unit for unit, rest in units if unit and not rest}) > 1
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Whether a row under a header gives units, with a dash for each column that has none: "mg/L, -, -"."""
+    texts = [cell.strip("()[] ") for cell in cells]
+    dashes = [text for text in texts if text in ("-", "\N{EN DASH}", "\N{EM DASH}")]
+    units = [text for text in texts if (found := leading_unit(text))[0] and not found[1]]
+    # A row may well open with the label "M" or "g", or hold only missing values.
+    is_plain = len(texts[0]) != 1 or (texts[0] in dashes and bool(units))
+    return bool(dashes) and is_plain and len(dashes) + len(units) + texts.count("") == len(texts)

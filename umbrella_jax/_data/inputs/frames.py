@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,9 +74,22 @@ def ordered_categories(data: object) -> list[Label] | None:
         native = series.to_native()
     if hasattr(native, "unify_dictionaries"):  # pyarrow
         is_ordered = getattr(native.type, "ordered", False) and native.num_chunks
-        return native.unify_dictionaries().chunk(0).dictionary.to_pylist() if is_ordered else None
+        return _merged([chunk.dictionary.to_pylist() for chunk in native.chunks]) if is_ordered else None
     # From the type, since early versions of narwhals ask polars for categories in a way that it has removed.
     return list(series.dtype.categories) if isinstance(series.dtype, narwhals.Enum) else None
+
+
+def _merged(orders: list[list[Label]]) -> list[Label] | None:
+    """The one order that agrees with all of these, each of which may lack some labels; or None."""
+    sorter = TopologicalSorter[Label]()
+    for order in orders:
+        for index, label in enumerate(order):
+            sorter.add(label, *order[max(0, index - 1) : index])
+    try:
+        merged = list(sorter.static_order())
+    except CycleError:
+        return None
+    return merged if set(pairwise(merged)) <= {pair for order in orders for pair in pairwise(order)} else None
 
 
 def unordered_categories(data: object) -> list[Label]:

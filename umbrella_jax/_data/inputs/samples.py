@@ -18,11 +18,13 @@ from umbrella_jax._core.checks import (
     check_group_count,
     check_total,
     plain,
+    warn,
 )
 from umbrella_jax._core.numbers import joined, sortable
 from umbrella_jax._data.groups.order import settle_order
+from umbrella_jax._data.oddities import missing_code, warn_of_broken_ties
 
-from .columns import NAME_THE_COLUMNS, check_columns_are_groups
+from .columns import NAME_THE_COLUMNS, check_columns_are_groups, warn_of_unused
 from .companions import (
     Companion,
     as_companion,
@@ -35,13 +37,14 @@ from .frames import (
     Foreign,
     as_frame,
     as_measurements,
+    as_series,
     check_aligned,
     index_of,
     named_column,
     ordered_categories,
 )
 from .grouping import UNLABELLED, group_indices
-from .types import Blocks, Censored, Censoring, ColumnName, Data, Groups, Order, Units, UnitSummary
+from .types import Blocks, Censored, Censoring, ColumnName, Data, Groups, Order, Units, UnitSummary, Values
 from .unit_summaries import check_unit_summary, summarise_units, warn_if_sizes_follow_dose
 
 
@@ -102,6 +105,10 @@ class _Flat(NamedTuple):
     labels: tuple[Label, ...]
     companions: dict[str, Companion]  # by the name of the argument
 
+    @property
+    def is_missing(self) -> Bool[np.ndarray, " value"]:
+        return np.asarray((self.values != self.values) | (self.groups == UNLABELLED))
+
 
 def as_samples(
     data: Data,
@@ -123,30 +130,48 @@ def as_samples(
     check_choice("censoring", censoring, get_args(Censoring))
     if censored is None and censoring != "right":
         raise ValueError(f"`censoring={censoring!r}` needs `censored=`, to say which values are bounds.")
-    companions: dict[str, object] = {}
-    for argument, given in {"blocks": blocks, "units": units, "censored": censored}.items():
-        if given is not None:
-            check_aligned(data, given, argument)
-            companions[argument] = list(given) if isinstance(given, Iterator) else given
+    companions = _given(data, blocks=blocks, units=units, censored=censored)
 
+    unused: dict[Label, Foreign] = {}
     if (frame := as_frame(data)) is not None:
-        data, groups, companions = _from_frame(frame, index_of(data), groups, values, companions)
+        data, groups, companions, unused = _from_frame(frame, index_of(data), groups, values, companions)
     elif values is not None:
         raise TypeError("`values` names a column, so `data` must be a data frame.")
     elif isinstance(data, Mapping):
-        keys = {argument: key for argument, key in companions.items() if _is_name(key) and key in data}
-        companions |= {argument: data[key] for argument, key in keys.items()}
-        data = {key: group for key, group in data.items() if key not in keys.values()} if keys else data
+        data, companions = _from_mapping(data, companions)
     if groups is None:
-        flat = _from_separate_groups(data, companions, order, order_matters)
+        flat = _from_separate_groups(data, companions, order, order_matters, is_frame=frame is not None)
     else:
         flat = _from_labelled_values(data, groups, companions, order, order_matters)
-    return _by_unit(_settled(flat, nan_policy, censoring), unit_summary)
+    samples = _settled(flat, nan_policy, censoring)
+    warn_of_broken_ties(samples.values)
+    if frame is not None:
+        _warn_of_frame(samples, unused, np.flatnonzero(~flat.is_missing), str(values))
+    return _by_unit(samples, unit_summary)
+
+
+def _given(data: Data, **companions: object) -> dict[str, object]:
+    given = {argument: entries for argument, entries in companions.items() if entries is not None}
+    for argument, entries in given.items():
+        check_aligned(data, entries, argument)
+    return {argument: list(e) if isinstance(e, Iterator) else e for argument, e in given.items()}
+
+
+def _warn_of_frame(
+    samples: Samples, unused: dict[Label, Foreign], rows: Int[np.ndarray, " value"], name: str
+) -> None:
+    """A frame is a table as a file is, and gets the reader's warnings."""
+    if (code := missing_code(samples.values)) is not None:
+        warn(f"{code} is tested as a number. If it marks a missing value, make it NaN.")
+    if unused:
+        groups = np.array(list(map(str, samples.labels)), dtype=object)[samples.groups]
+        roles = {"groups": groups, "blocks": samples.blocks, "units": samples.units}
+        warn_of_unused(unused, rows, roles | {"values": sortable(samples.values)}, name)
 
 
 def _settled(flat: _Flat, nan_policy: NanPolicy, censoring: Censoring) -> Samples:
     """The values that are present, each with its block, its unit and its mark."""
-    missing = (flat.values != flat.values) | (flat.groups == UNLABELLED)
+    missing = flat.is_missing
     if nan_policy == "raise" and missing.any():
         first = int(missing.argmax())
         fault = (
@@ -203,10 +228,17 @@ def _is_name(given: object) -> bool:
     return isinstance(given, str | int)
 
 
+def _from_mapping(data: Mapping[Label, Values], given: dict[str, object]) -> tuple[Data, dict[str, object]]:
+    """The groups and the companions, which may be named among the keys as among a frame's columns."""
+    keys = {argument: key for argument, key in given.items() if _is_name(key) and key in data}
+    groups = {key: group for key, group in data.items() if key not in keys.values()}
+    return groups, given | {argument: data[key] for argument, key in keys.items()}
+
+
 def _from_frame(
     frame: Foreign, index: Foreign, groups: Groups | None, values: ColumnName | None, given: dict[str, object]
-) -> tuple[Data, Groups | None, dict[str, object]]:
-    """The data, the groups and the companions, with the names of columns replaced by the columns."""
+) -> tuple[Data, Groups | None, dict[str, object], dict[Label, Foreign]]:
+    """The data, groups and companions, with columns in place of their names; and the unused columns."""
     names = {argument: name for argument, name in given.items() if _is_name(name)}
     companions = dict(given)
     for argument, name in names.items():
@@ -222,13 +254,22 @@ def _from_frame(
     if groups is None:
         if values is not None:
             raise ValueError("`values` names the column of values; `groups` must name the column of labels.")
-        return {name: frame.get_column(name).to_native() for name in others}, None, companions
+        return {name: frame.get_column(name).to_native() for name in others}, None, companions, {}
     if _is_name(groups):
         others = [name for name in others if name != groups]
         groups = named_column(frame, "groups", groups)
     if values is None and len(others) != 1:
         raise ValueError(f"Pass `values=` to say which of the columns {others} holds the values.")
-    return named_column(frame, "values", others[0] if values is None else values), groups, companions
+    values = others[0] if values is None else values
+    # A column may also have been passed itself, as in `units=frame.tank`, or turned into `censored`.
+    passed = [values, *(getattr(as_series(entries), "name", None) for entries in (groups, *given.values()))]
+    may_be_passed = "censored" in given and "censored" not in names
+    unused = {
+        name: column.to_native()
+        for name, column in zip(others, map(frame.get_column, others))
+        if name not in passed and not (may_be_passed and column.n_unique() <= 2)
+    }
+    return named_column(frame, "values", values), groups, companions, unused
 
 
 def _from_labelled_values(
@@ -248,7 +289,7 @@ def _from_labelled_values(
 
 
 def _from_separate_groups(
-    data: Data, given: dict[str, object], order: Order | None, order_matters: bool
+    data: Data, given: dict[str, object], order: Order | None, order_matters: bool, *, is_frame: bool
 ) -> _Flat:
     is_labelled = isinstance(data, Mapping) or index_of(data) is not None
     labels, columns = _separate_groups(data, is_labelled)
@@ -259,7 +300,7 @@ def _from_separate_groups(
     sizes = [len(part) for part in parts]
     check_total(sum(sizes))
     if order is None and is_labelled:
-        check_columns_are_groups(labels, parts)
+        check_columns_are_groups(labels, parts, is_frame=is_frame)
     ranking = settle_order(labels, order, listing="columns", order_matters=order_matters)
 
     companions = {}

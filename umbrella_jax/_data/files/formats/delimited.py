@@ -64,6 +64,10 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
 
 def _detect_delimiter(sample: list[str]) -> str:
     lines = [_QUOTED.sub("q", line).strip(" \n") for line in sample if not line.startswith("#")]
+    # No one types tabs within cells, whereas featureCounts fills its cells with semicolons.
+    tabs = {line.count("\t") for line in lines}
+    if len(tabs) == 1 and min(tabs) > 1 and not re.search("[;,|]", lines[0]):
+        return "\t"
     reach = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
     spaced = sum(" " in line for line in lines)
     widest = max(reach.values())
@@ -104,6 +108,7 @@ def _single_spaces_delimit(sample: list[str]) -> bool:
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == WHITESPACE:
         lines = (line.replace("\t", " ").strip() for line in lines)
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
     # An unclosed quote swallows every later row; the loss of this extra one gives it away.
     reader = csv.reader(
         chain(lines, [_END]),

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, takewhile
+from itertools import chain
 
 from .delimited import Row
+
+_END = "!series_matrix_table_end"
 
 
 def split_series_matrix(rows: Iterator[Row]) -> tuple[list[Row], Iterator[Row]]:
@@ -16,18 +19,27 @@ def split_series_matrix(rows: Iterator[Row]) -> tuple[list[Row], Iterator[Row]]:
     first = next(rows, None)
     if first is None or not "".join(first[1][:1]).startswith(("!Series_", "!Sample_", "!series_matrix")):
         return [], chain([first] if first else [], rows)
-    characteristics: dict[str, Row] = {}
+    # By channel and name, and a count of the name's earlier uses for the sample.
+    characteristics: dict[tuple[str, str, int], Row] = {}
+    uses: Counter[tuple[str, str, int]] = Counter()
     for number, cells in chain([first], rows):
         key = "".join(cells[:1])
         if key == "!series_matrix_table_begin":
             break
         # A sample that lacks a characteristic moves its later ones up a row, so each cell names its own.
         for column, cell in enumerate(cells if key.startswith("!Sample_characteristics") else ()):
-            name, colon, value = cell.partition(":")
+            name, colon, value = map(str.strip, cell.partition(":"))
             if colon:
-                row = characteristics.setdefault(name.strip(), (number, [name.strip()]))[1]
+                row = characteristics.setdefault((key, name, uses[key, name, column]), (number, [name]))[1]
                 row += [""] * (max(len(cells), column + 1) - len(row))
-                row[column] = value.strip()
-    return list(characteristics.values()), takewhile(
-        lambda row: row[1][:1] != ["!series_matrix_table_end"], rows
-    )
+                row[column] = value
+                uses[key, name, column] += 1
+    return list(characteristics.values()), _up_to_end(rows)
+
+
+def _up_to_end(rows: Iterator[Row]) -> Iterator[Row]:
+    for row in rows:
+        if "".join(row[1][:1]).strip() == _END:
+            return
+        yield row
+    raise ValueError(f"The file is cut short: it lacks its last line, {_END}. Download it again.")

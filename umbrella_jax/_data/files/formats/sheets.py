@@ -5,12 +5,25 @@ from __future__ import annotations
 import io
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 from umbrella_jax._data.advice import listed, quoted
 
 MAX_SHEET_CELLS = 20_000_000
-Cells = Sequence[Sequence[object]]
+UNCALCULATED = "=formula without a saved result"
+# For the row and column of each cell that is merged with those below it, the last of its rows.
+Merged = dict[tuple[int, int], int]
+
+
+@dataclass
+class Sheet:
+    """A sheet's cells, and how they are shown. Rows count from 1, and columns from 0."""
+
+    cells: Sequence[Sequence[object]] = ()
+    hidden_rows: list[range] = field(default_factory=list)
+    hidden_columns: list[range] = field(default_factory=list)
+    merged: Merged = field(default_factory=dict)
 
 
 def choose_sheet(

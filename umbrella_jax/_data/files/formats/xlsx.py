@@ -7,9 +7,8 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from .sheets import Cells, check_extent, choose_sheet, with_part
+from .sheets import UNCALCULATED, Sheet, check_extent, choose_sheet, with_part
 
-UNCALCULATED = "=formula without a saved result"
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)((?:\s[^>]*?)?)(/?)>")
 _ADDRESS = re.compile(rb"""\sr=["']([A-Z]{0,4})(\d{1,9})["']""")
 _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
@@ -19,15 +18,23 @@ _NO_RESULT = re.compile(
     rb"<((?:\w+:)?)c((?:\s[^>]*)?)(?<!/)>\s*<\1f(?:\s[^>]*)?(?:/>|>[^<]*</\1f>)\s*"
     rb"(?:<\1v\s*/>|<\1v>\s*</\1v>)?\s*</\1c>"
 )
+_RESULT = re.compile(
+    rb"""(?P<formula><((?:\w+:)?)c\s[^>]*?\br=["'](?P<column>[A-Z]+)[^>]*(?<!/)>\s*"""
+    rb"<\2f(?:\s[^>]*)?(?:/>|>[^<]*</\2f>))\s*<\2v>(?P<result>[^<]+)</\2v>"
+)
+_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+_HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col)(?=\s[^>]*?\bhidden=["'](?:1|true))([^>]*)>""")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,9}):[A-Z]+(\d{1,9})""")
 
 
-def read_xlsx(archive: zipfile.ZipFile, wanted: str | None, notes: list[str]) -> Cells:
+def read_xlsx(archive: zipfile.ZipFile, wanted: str | None, notes: list[str]) -> Sheet:
     from python_calamine import CalamineWorkbook
 
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
     parts, is_visible = {}, {}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet"):
+    workbook = archive.read("xl/workbook.xml")
+    for sheet in ElementTree.fromstring(workbook).iterfind("{*}sheets/{*}sheet"):
         attributes = {key.rpartition("}")[2]: value for key, value in sheet.items()}
         name, target = attributes["name"], targets[attributes["id"]]
         parts[name] = target[1:] if target.startswith("/") else f"xl/{target}"
@@ -39,8 +46,29 @@ def read_xlsx(archive: zipfile.ZipFile, wanted: str | None, notes: list[str]) ->
     for row, column in _filled_cells(xml):
         n_rows, n_columns = max(n_rows, row), max(n_columns, column)
     check_extent(n_rows, n_columns)
+    xml = _without_placeholders(xml) if _AWAITS_CALCULATION.search(workbook) else xml
     book = CalamineWorkbook.from_filelike(with_part(archive, parts[name], _with_errors_as_text(xml)))
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    return _as_shown(Sheet(book.get_sheet_by_name(name).to_python(skip_empty_area=False)), xml)
+
+
+def _as_shown(sheet: Sheet, xml: bytes) -> Sheet:
+    for tag, attributes in _HIDDEN.findall(xml) if b"hidden=" in xml else ():
+        numbers = {
+            key: int(number) for key, number in re.findall(rb"""\s(r|min|max)=["'](\d+)""", attributes)
+        }
+        if tag == b"row" and b"r" in numbers:
+            sheet.hidden_rows.append(range(numbers[b"r"], numbers[b"r"] + 1))
+        elif tag == b"col":
+            sheet.hidden_columns.append(range(numbers[b"min"] - 1, numbers[b"max"]))
+    for letters, first, last in _MERGED.findall(xml):
+        sheet.merged[int(first), _column_number(letters) - 1] = int(last)
+    return sheet
+
+
+def _without_placeholders(xml: bytes) -> bytes:
+    """Some programs save 0 as every formula's result. A column with any other result was calculated."""
+    calculated = {cell["column"] for cell in _RESULT.finditer(xml) if cell["result"] != b"0"}
+    return _RESULT.sub(lambda cell: cell[0] if cell["column"] in calculated else cell["formula"], xml)
 
 
 def _with_errors_as_text(xml: bytes) -> bytes:

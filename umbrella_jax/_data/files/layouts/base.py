@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import compress
-from typing import Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
 from umbrella_jax._core.checks import check_total
-from umbrella_jax._data.advice import list_flag, quoted
+from umbrella_jax._data.advice import flag, list_flag, quoted
+from umbrella_jax._data.files.column import Column
 from umbrella_jax._data.files.grid import Grid
 from umbrella_jax._data.files.labels import resolve_labels, select
-from umbrella_jax._data.files.messages import Suggestion
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.files.table import Table
 from umbrella_jax._data.names import names_summary
@@ -55,17 +55,52 @@ class Endpoint(Protocol):
     def read(self, grid: Grid, options: ReadOptions) -> SampleFile: ...
 
 
+class Reading(NamedTuple):
+    """One way to read a table, as the flags that choose it: pairs of a field of `ReadOptions` and a value."""
+
+    flags: Sequence[tuple[str, str]] = ()
+    # Whether the evidence settles it, so that the user need not be asked.
+    is_plain: bool = False
+    # For a plain reading, what was inferred. For another, the condition under which it is right.
+    remark: str = ""
+
+    def added_to(self, options: ReadOptions) -> ReadOptions:
+        for name, value in self.flags:
+            given = getattr(options, name)
+            changes: dict[str, Any] = {name: (*given, value) if isinstance(given, tuple) else value}
+            options = replace(options, **changes)
+        return options
+
+    def as_typed(self) -> str:
+        ignored = [value for name, value in self.flags if name == "ignore_columns"]
+        words = [flag(f"--{name}", value) for name, value in self.flags if name != "ignore_columns"]
+        return " ".join([*words, list_flag("--ignore-columns", ignored)] if ignored else words)
+
+
+class InDoubt(ValueError):
+    """No reading of the table is plain. These are the ones that nothing speaks against."""
+
+    def __init__(self, doubt: str, readings: list[Reading]) -> None:
+        super().__init__(doubt)
+        self.readings = readings
+
+
+def each(name: str, columns: Iterable[Column]) -> list[tuple[str, str]]:
+    """A flag for each of these columns."""
+    return [(name, column.reference) for column in columns]
+
+
 class Layout(Protocol):
     """A module of this package."""
 
     def is_stated(self, options: ReadOptions) -> bool:
         """Whether the flags ask for this layout."""
 
-    def endpoints(self, grid: Grid, options: ReadOptions) -> Sequence[Endpoint]:
-        """The file's responses, if the flags and the evidence settle that it is so laid out; else none."""
+    def readings(self, grid: Grid, options: ReadOptions) -> list[Reading]:
+        """Its readings that agree with the flags, and that nothing in the file speaks against."""
 
-    def suggestions(self, grid: Grid, options: ReadOptions) -> list[Suggestion]:
-        """The flags for each such reading that nothing in the file speaks against."""
+    def endpoints(self, grid: Grid, options: ReadOptions) -> Sequence[Endpoint]:
+        """The file's responses, given the flags of one of those readings."""
 
 
 @dataclass(frozen=True)
@@ -75,13 +110,13 @@ class LabelledRows:
     group: int
 
     def without_groups(self, grid: Grid, dropped: Sequence[str]) -> Grid:
-        labels = grid.columns[self.group]
+        labels = grid.columns[self.group].cells
         matched = select("--drop-groups", dropped, labels)
         return grid.take([i for i, label in enumerate(labels) if label not in matched])
 
     def labels(self, grid: Grid, options: ReadOptions) -> tuple[list[str], tuple[str, ...] | None]:
         """Each row's group, and --order in the same spellings."""
-        cells, table = grid.columns[self.group], grid.table
+        cells, table = grid.columns[self.group].cells, grid.table
         summaries = {
             label
             for label, count in Counter(cells).items()
@@ -98,19 +133,14 @@ class LabelledRows:
 
 def refuse_summary_rows(grid: Grid, column: int, summaries: Collection[str], remedy: str) -> None:
     if summaries:
-        found = [(row, label) for row, label in zip(grid.rows, grid.columns[column]) if label in summaries]
+        found = [
+            (row, label) for row, label in zip(grid.rows, grid.columns[column].cells) if label in summaries
+        ]
         numbers = ",".join(str(row) for row, _ in found[:50])
         raise ValueError(
             f"{grid.table.place(found[0][0], column)}: {quoted(found[0][1])} looks like a summary of other "
             f"rows. Pass --ignore-rows {numbers}, or {remedy}."
         )
-
-
-def groups_in_words(labels: Iterable[str]) -> str:
-    """The first few groups with their sizes, from a label per value."""
-    sizes = Counter(filter(None, labels))
-    shown = [f"{quoted(label)} (n = {size})" for label, size in list(sizes.items())[:6]]
-    return ", ".join(shown) + (f" and {len(sizes) - 6:,} more" if len(sizes) > 6 else "")
 
 
 def without_missing(
@@ -124,6 +154,8 @@ def without_missing(
 ) -> SampleFile:
     """`values` were read from `cells`, each of which has its row, its column and its group."""
     present = (~np.isnan(values)).tolist()
+    if table.copies:  # a merged value was measured once
+        present = [is_so and place not in table.copies for is_so, place in zip(present, zip(rows, columns))]
     kept = list(compress(groups, present))
     filled = set(kept)
     if empty := [label for label in order or dict.fromkeys(groups) if label not in filled]:

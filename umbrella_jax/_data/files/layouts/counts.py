@@ -8,15 +8,14 @@ import numpy as np
 
 from umbrella_jax._core.checks import check_total
 from umbrella_jax._data.advice import list_flag, quoted
+from umbrella_jax._data.files.column import Column, names_of
 from umbrella_jax._data.files.grid import Grid
-from umbrella_jax._data.files.messages import Suggestion
-from umbrella_jax._data.files.numbers import value_of
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.groups.doses import names_control
-from umbrella_jax._data.names import names_total
+from umbrella_jax._data.names import names_groups, names_identifiers, names_total
 
-from .base import LabelledRows, SampleFile
-from .long import group_column, possible_groups
+from .base import LabelledRows, Reading, SampleFile, each
+from .long import group_column, possible_groups, sums_among
 
 
 @dataclass(frozen=True)
@@ -55,14 +54,16 @@ class CountColumn(LabelledRows):
             0,
             np.repeat(grid.rows, totals),
             np.full(len(values), self.count),
-            group_name=grid.name(self.group),
+            group_name=grid.table.names[self.group],
             value_name=name,
         )
 
     def _whole_numbers(self, grid: Grid, column: int) -> list[int]:
-        cells = grid.columns[column]
+        cells = grid.columns[column].cells
         numbers = grid.table.numbers.read(cells, lambda i: grid.table.place(grid.rows[i], column)).tolist()
         for row, cell, number in zip(grid.rows, cells, numbers):
+            if (row, column) in grid.table.copies:
+                raise ValueError(f"{grid.table.place(row, column)} is merged. Give each row its own count.")
             if not (number >= 0 and number.is_integer()):
                 raise ValueError(
                     f"{grid.table.place(row, column)}: {quoted(cell)} is not a count. Correct it, or pass "
@@ -72,55 +73,62 @@ class CountColumn(LabelledRows):
 
 
 def is_stated(options: ReadOptions) -> bool:
-    return options.count is not None
+    """--group alone leaves open whether the response is a value or a count."""
+    is_open = not (options.value or options.column_groups) and options.layout in (None, "long")
+    return options.count is not None or (is_open and bool(options.group or options.layout))
 
 
 def endpoints(grid: Grid, options: ReadOptions) -> list[CountColumn]:
-    if options.count is None or options.total is None:
-        return []
-    count, total = grid.find("--count", options.count), grid.find("--total", options.total)
-    if options.group is None:
-        others = [c for c in grid.columns if c not in (count, total, *grid.remarks)]
-        likely = [c for c in possible_groups(grid, options) if c in others]
-        group = group_column(grid, likely or others, is_long=True)
-        if group is None:
-            raise ValueError("Name the column of groups with --group.")
-        grid.table.notes.append(f"Groups are from {grid.table.describe(group)}.")
-    else:
-        group = grid.find("--group", options.group)
-    if len({group, count, total}) < 3:
+    named = {"--group": options.group, "--count": options.count, "--total": options.total}
+    positions = [grid.find(flag, name or "").position for flag, name in named.items()]
+    if len(set(positions)) < 3:
         raise ValueError("--group, --count and --total must name three different columns.")
-    return [CountColumn(group, count, total)]
+    return [CountColumn(*positions)]
 
 
-def suggestions(grid: Grid, options: ReadOptions) -> list[Suggestion]:
-    if (
-        options.value
-        or options.layout in ("wide", "rows")
-        or any(map(names_control, grid.names(grid.columns)))
-    ):
+def readings(grid: Grid, options: ReadOptions) -> list[Reading]:
+    if options.count is None or options.total is None:
+        return _unstated_readings(grid, options)
+    if options.group is not None:
+        return [Reading(is_plain=True)]
+    taken = grid.find("--count", options.count), grid.find("--total", options.total)
+    others = [c for c in grid.content if c not in taken]
+    likely = [c for c in possible_groups(grid, options) if c in others]
+    if (group := group_column(likely or others, is_long=True)) is None:
+        raise ValueError("Name the column of groups with --group.")
+    return [Reading(each("group", [group]), True, f"Groups are from {group}.")]
+
+
+def _unstated_readings(grid: Grid, options: ReadOptions) -> list[Reading]:
+    totals = [c for c in grid.content if names_total(c.name) and c.is_whole and c.reference == c.name]
+    if not totals or any(map(names_control, names_of(grid.content))):
         return []
-    totals = [c for c in grid.columns if names_total(grid.name(c)) and _are_whole(grid.columns[c])]
-    candidates = [*possible_groups(grid, options), *grid.data_columns()] if totals else []
-    groups = [c for c in candidates if c not in totals]
+    candidates = [*possible_groups(grid, options), *grid.data_columns()[:1]]
+    group = next((c for c in candidates if c not in totals and _labels_counts(c, totals[0], options)), None)
+    counts = [c for c in grid.data_columns() if c is not group and c not in totals and c.is_whole]
     return [
-        Suggestion(
-            f"{grid.flag('--count', count)} {grid.flag('--total', total)} {grid.flag('--group', group)}",
-            f"{grid.columns[count][0]} out of {grid.columns[total][0]} in the group "
-            f"{quoted(grid.columns[group][0])}, and so on",
+        Reading(
+            [
+                ("count", count.reference),
+                ("total", total.reference),
+                *each("group", [] if options.group else [group]),
+            ]
         )
-        for group in groups[:1]
         for total in totals
-        for count in grid.data_columns()
-        if count not in (group, *totals) and _is_part(grid.columns[count], grid.columns[total])
+        if group and total not in sums_among([*counts, total])
+        for count in counts
+        if all(float(part) <= float(whole) for part, whole in zip(count.cells, total.cells))
     ]
 
 
-def _are_whole(cells: list[str]) -> bool:
-    return all(cell.removesuffix(".0").isdecimal() for cell in cells)
-
-
-def _is_part(counts: list[str], totals: list[str]) -> bool:
-    return _are_whole(counts) and all(
-        (value_of(a) or 0) <= (value_of(b) or 0) for a, b in zip(counts, totals)
+def _labels_counts(column: Column, total: Column, options: ReadOptions) -> bool:
+    """Whether it may hold the groups of counts. In a table headed "N, P, K" no column does."""
+    if options.group or names_groups(column.name) or column.spells_doses:
+        return True
+    is_sorted = column.numbers in (sorted(column.numbers), sorted(column.numbers, reverse=True))
+    return (
+        bool(column.name)
+        and column.position < total.position
+        and (column.repeats or is_sorted)
+        and not names_identifiers(column.name)
     )

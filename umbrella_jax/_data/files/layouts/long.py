@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 
-from umbrella_jax._data.advice import listed
-from umbrella_jax._data.files.evidence import replicate_sets
+from umbrella_jax._data.files.column import Column, names_of
 from umbrella_jax._data.files.grid import Grid
-from umbrella_jax._data.files.messages import Suggestion
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.groups.doses import are_doses, names_control
 from umbrella_jax._data.names import (
-    are_distinct,
     is_missing_label,
+    names_duration,
     names_groups,
+    names_groups_or_values,
+    names_outcome,
     names_quantities,
-    repeat_like_labels,
+    names_total,
 )
 
-from .base import LabelledRows, SampleFile, groups_in_words, without_missing
-from .rows import labels_groups
+from .base import LabelledRows, Reading, SampleFile, each, without_missing
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class ValueColumn(LabelledRows):
     value: int
 
     def read(self, grid: Grid, options: ReadOptions) -> SampleFile:
-        table, labels, cells = grid.table, grid.columns[self.group], grid.columns[self.value]
+        table, labels, cells = grid.table, grid.columns[self.group].cells, grid.columns[self.value].cells
         distinct = list(dict.fromkeys(labels))
         values = table.numbers.read(cells, lambda i: table.place(grid.rows[i], self.value), distinct)
         # A row with neither a group nor a value says nothing; one whose group is a stated NA is dropped.
@@ -45,7 +45,7 @@ class ValueColumn(LabelledRows):
         file = without_missing(
             table,
             values[is_kept],
-            kept.columns[self.value],
+            kept.columns[self.value].cells,
             kept.rows,
             [self.value] * len(kept.rows),
             *self.labels(kept, options),
@@ -53,8 +53,8 @@ class ValueColumn(LabelledRows):
         return replace(
             file,
             n_missing=file.n_missing + n_dropped,
-            group_name=grid.name(self.group),
-            value_name=grid.table.reference(self.value) if options.value else grid.name(self.value),
+            group_name=table.names[self.group],
+            value_name=table.reference(self.value) if options.value else table.names[self.value],
         )
 
 
@@ -64,98 +64,128 @@ def is_stated(options: ReadOptions) -> bool:
 
 
 def endpoints(grid: Grid, options: ReadOptions) -> list[ValueColumn]:
-    values = list(dict.fromkeys(grid.find("--value", name) for name in options.value))
-    group = None if options.group is None else grid.find("--group", options.group)
+    group, values = grid.find("--group", options.group or ""), _stated_values(grid, options)
     if group in values:
-        raise ValueError(f"--value and --group both name {grid.table.describe(group)}.")
-    if group is None or not values:
-        rest = grid.data_columns(values if group is None else [group])
-        if group is None:
-            group = group_column(grid, [c for c in rest if c not in values], is_stated(options))
-        others = [c for c in rest if c != group]
-        found = values or (others if len(others) == 1 else [c for c in others if c in grid.numeric])
-        if group is None or not (values or len(found) == 1):
-            return []
-        if not (options.value or options.group) and _is_reversed(grid, group, found[0]):
-            return []
-        values = found
-        described = " and ".join(map(grid.table.describe, values))
-        grid.table.notes.append(f"Values are from {described}, groups from {grid.table.describe(group)}.")
-    return [ValueColumn(group, value) for value in values]
+        raise ValueError(f"--value and --group both name {group}.")
+    return [ValueColumn(group.position, value.position) for value in values]
 
 
-def _is_reversed(grid: Grid, group: int, value: int) -> bool:
+def readings(grid: Grid, options: ReadOptions) -> list[Reading]:
+    if options.value and options.group is not None:
+        return [Reading(is_plain=True)]
+
+    def flags(group: Column, values: list[Column]) -> list[tuple[str, str]]:
+        return each("value", [] if options.value else values) + each(
+            "group", [] if options.group else [group]
+        )
+
+    if plain := _plain_columns(grid, options):
+        group, values = plain
+        inferred = f"Values are from {' and '.join(map(str, values))}, groups from {group}."
+        return [Reading(flags(group, values), True, inferred)]
+    found, groups = [], possible_groups(grid, options)
+    for group in groups:
+        values = _stated_values(grid, options) or _possible_values(grid, group, groups, options)
+        kinds = [c for c in grid.content if names_quantities(c.name) and c not in (group, *values)]
+        kinds = [c for c in kinds if c.repeats and "unit" not in c.name.lower()]
+        if values:
+            found.append(Reading(flags(group, values) + each("by", kinds)))
+    return found
+
+
+def _stated_values(grid: Grid, options: ReadOptions) -> list[Column]:
+    return list(dict.fromkeys(grid.find("--value", name) for name in options.value))
+
+
+def _plain_columns(grid: Grid, options: ReadOptions) -> tuple[Column, list[Column]] | None:
+    """The column of groups and those of values, if the table leaves no doubt about what the flags omit."""
+    values, times = _stated_values(grid, options), [c for c in grid.content if names_duration(c.name)]
+    if options.event and not values and len(times) == 1:
+        values = times
+    group = None if options.group is None else grid.find("--group", options.group)
+    rest = [c for c in grid.data_columns([group] if group else values) if c not in values]
+    if not (group := group or group_column(rest, is_stated(options))):
+        return None
+    if values:
+        return group, values
+    others = [c for c in rest if c is not group]
+    values = others if len(others) == 1 else [c for c in others if c.is_numeric]
+    if len(values) != 1 or (options.group is None and _is_reversed(group, values[0])):
+        return None
+    return group, values
+
+
+def _possible_values(grid: Grid, group: Column, rivals: list[Column], options: ReadOptions) -> list[Column]:
+    numeric = [c for c in grid.data_columns([group]) if c.is_numeric and c is not group]
+    values = [c for c in numeric if c not in rivals] or numeric
+    values = [c for c in values if options.group or not _is_reversed(group, c)]
+    # One replicate, or one dose, is not an endpoint.
+    are_parts = grid.replicate_sets(values) or are_doses(names_of(values))
+    return sums_among(values) or ([] if are_parts else values[:12])
+
+
+def sums_among(columns: list[Column]) -> list[Column]:
+    """The totals that are themselves a response: sums over numbered parts such as broods or days."""
+    parts = [c for c in columns if not names_total(c.name)]
+    stems = Counter(re.sub(r"\d+", "", c.name) for c in parts)
+    numbered = [c for c in parts if stems[re.sub(r"\d+", "", c.name)] > 1]
+
+    def is_sum(total: Column, terms: list[Column]) -> bool:
+        sums = [round(sum(row), 6) for row in zip(*(c.numbers for c in terms))]
+        return len(terms) > 1 and sums == total.numbers
+
+    # The living and the dead add up too, but to a number that was chosen, and so varies little.
+    are_outcomes = any(map(names_outcome, names_of(parts)))
+    return [
+        total
+        for total in columns
+        if "total" in total.name.casefold()
+        and (is_sum(total, numbered) or (is_sum(total, parts) and len(total.labels) > 4 and not are_outcomes))
+    ]
+
+
+def _is_reversed(group: Column, value: Column) -> bool:
     """Whether the numbers are the doses and the text is the outcome, as "dead" or "3/20" is."""
-    is_named_so = names_groups(grid.name(value)) and not names_groups(grid.name(group))
-    is_named_so &= group not in grid.numeric
-    return is_named_so and (repeat_like_labels(grid.columns[value]) or are_distinct(grid.columns[group]))
+    if group.is_numeric or names_groups(group.name) or not names_groups(value.name):
+        return False
+    if group.is_distinct or all(map(names_outcome, group.labels)):
+        return True
+    return value.repeats and min(Counter(value.cells).values()) > 1 and not names_groups_or_values(value.name)
 
 
-def group_column(grid: Grid, candidates: list[int], is_long: bool) -> int | None:
+def group_column(candidates: list[Column], is_long: bool) -> Column | None:
     """The one column among these that plainly holds the groups. With `is_long`, one is known to."""
     if len(candidates) == 1:
         return candidates[0]
-    repeating = [c for c in candidates if repeat_like_labels(grid.columns[c])]
-    worded = [c for c in candidates if c not in grid.numeric]
-    named = [c for c in repeating if names_groups(grid.name(c))]
-    if len(worded) == 1 and named in ([], worded) and (len(candidates) == 2 or worded[0] in repeating):
+    repeating = [c for c in candidates if c.repeats]
+    worded = [c for c in candidates if not c.is_numeric]
+    named = [c for c in repeating if names_groups(c.name)]
+    if len(worded) == 1 and named in ([], worded) and (len(candidates) == 2 or worded[0].repeats):
         # Two numeric columns beside it could be the groups and the values, as with sex, dose and weight.
         return worded[0] if len(candidates) == 2 or named or repeating == worded else None
     # "control, treatment" are two groups, however few values the second one takes.
-    if len(named) == 1 and not any(map(names_control, grid.names(candidates))):
-        variety = len(set(grid.columns[named[0]]))
-        rivals = [c for c in repeating if c not in named and len(set(grid.columns[c])) <= variety]
-        rivals += _sorted_by_instead(grid, named, repeating)
-        if not rivals and not any(c in repeating and c not in named for c in worded):
-            return named[0]
+    if len(named) == 1 and not any(map(names_control, names_of(candidates))):
+        group, others = named[0], [c for c in repeating if c not in named]
+        variety = len(group.labels)
+        if not any(len(c.labels) <= variety or not c.is_numeric or _is_sorted_by(c, group) for c in others):
+            return group
     return repeating[0] if is_long and len(repeating) == 1 else None
 
 
-def _sorted_by_instead(grid: Grid, named: list[int], columns: list[int]) -> list[int]:
-    """The columns whose labels come in runs, if those that are named like groups do not."""
-    in_runs = [c for c in columns if are_distinct([cell for cell, _ in groupby(grid.columns[c])])]
-    return [] if set(named) & set(in_runs) else in_runs
+def _is_sorted_by(column: Column, named: Column) -> bool:
+    """Whether the rows follow this column, and not one that may be named for its values, as "time" is."""
+    return column.is_in_runs and not named.is_in_runs and names_groups_or_values(named.name)
 
 
-def possible_groups(grid: Grid, options: ReadOptions) -> list[int]:
+def possible_groups(grid: Grid, options: ReadOptions) -> list[Column]:
     """The columns with the strongest sign of holding the groups."""
     if options.group is not None:
         return [grid.find("--group", options.group)]
-    values = [grid.find("--value", name) for name in options.value]
-    columns = [c for c in grid.columns if c not in values and c not in grid.remarks]
-    worded = [c for c in columns if c not in grid.numeric and len(set(grid.columns[c])) <= 100]
-    named = [
-        c for c in columns if names_groups(grid.name(c)) or (c in worded and are_doses([*{*grid.columns[c]}]))
-    ]
-    repeating = [c for c in grid.data_columns() if c in columns and repeat_like_labels(grid.columns[c])]
+    values = _stated_values(grid, options)
+    columns = [c for c in grid.content if c not in values]
+    worded = [c for c in columns if not c.is_numeric and len(c.labels) <= 100]
+    named = [c for c in columns if names_groups(c.name) or (c in worded and are_doses(c.labels))]
+    repeating = [c for c in grid.data_columns() if c in columns and c.repeats]
     if len(named) == 1 and named[0] in repeating:
-        named += _sorted_by_instead(grid, named, [c for c in repeating if c in grid.numeric or c in named])
-    return (named or repeating or [c for c in columns[:1] if c in worded or labels_groups(grid, c)])[:4]
-
-
-def suggestions(grid: Grid, options: ReadOptions) -> list[Suggestion]:
-    found = []
-    groups = possible_groups(grid, options)
-    for group in groups:
-        numeric = [c for c in grid.data_columns([group]) if c in grid.numeric and c != group]
-        values = [c for c in numeric if c not in groups] or numeric
-        values = [c for c in values if options.group or not _is_reversed(grid, group, c)]
-        # One replicate, or one dose, is not an endpoint.
-        if not options.value and (
-            not values or replicate_sets(grid, values) or are_doses(grid.names(values))
-        ):
-            continue
-        flags = [] if options.value else [grid.flag("--value", c) for c in values[:12]]
-        flags += [] if options.group else [grid.flag("--group", group)]
-        kinds = [c for c in grid.columns if names_quantities(grid.name(c)) and c not in (group, *values)]
-        kinds = [
-            c for c in kinds if repeat_like_labels(grid.columns[c]) and "unit" not in grid.name(c).lower()
-        ]
-        flags += [grid.flag("--by", c) for c in kinds]
-        tested = listed(options.value or (grid.name(c) or f"column {c + 1}" for c in values[:12]))
-        meaning = f"a test of {'each of ' if len(values) > 1 else ''}{tested}"
-        meaning += f" for each {listed(grid.names(kinds))}" if kinds else ""
-        found.append(
-            Suggestion(" ".join(flags), f"{meaning}, in the groups {groups_in_words(grid.columns[group])}")
-        )
-    return found
+        named += [c for c in repeating if c.is_numeric and _is_sorted_by(c, named[0])]
+    return (named or repeating or [c for c in columns[:1] if c in worded or grid.labels_groups(c)])[:4]

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from statistics import median
 
-from umbrella_jax._data.advice import list_flag, listed, quoted
-from umbrella_jax._data.files.evidence import is_dose_column, is_dose_row, replicate_sets, spans
-from umbrella_jax._data.files.formats.delimited import extent
+from umbrella_jax._core.checks import warn
+from umbrella_jax._data.advice import flag, list_flag, listed, quoted
+from umbrella_jax._data.files.column import Column, names_of
+from umbrella_jax._data.files.evidence import is_dose_row, spans, titles_by_column
 from umbrella_jax._data.files.grid import Grid
 from umbrella_jax._data.files.labels import resolve_labels, select
-from umbrella_jax._data.files.messages import Suggestion, choice_error
-from umbrella_jax._data.files.numbers import is_number, value_of
+from umbrella_jax._data.files.numbers import is_number
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.groups.doses import are_doses, names_control, names_no_dose, read_doses
 from umbrella_jax._data.groups.renaming import surely_renamed
+from umbrella_jax._data.groups.strangers import count_leading_strangers, is_one_of_a_series
 from umbrella_jax._data.groups.units import name_different_units
 from umbrella_jax._data.names import (
     are_distinct,
-    are_row_numbers,
+    count_from_one,
     holds_labels,
     name_replicates,
     names_blocks,
@@ -31,12 +32,11 @@ from umbrella_jax._data.names import (
     names_measurement,
     names_summary,
     names_summary_row,
-    repeat_like_labels,
 )
 
-from . import counts
-from .base import SampleFile, groups_in_words, refuse_summary_rows, without_missing
-from .rows import holds_doses, labels_groups
+from .base import InDoubt, Reading, SampleFile, each, refuse_summary_rows, without_missing
+
+_WIDE = [("layout", "wide")]
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class GroupColumns:
         _refuse_other_rows(grid, chosen, options)
         _refuse_other_columns(grid, chosen, names, options)
         # Blanks below a column's last value only make the file rectangular.
-        lengths = [extent(grid.columns[c]) for c in chosen]
-        cells = [cell for c, length in zip(chosen, lengths) for cell in grid.columns[c][:length]]
+        lengths = [grid.columns[c].length for c in chosen]
+        cells = [cell for c, length in zip(chosen, lengths) for cell in grid.columns[c].cells[:length]]
         rows = [row for length in lengths for row in grid.rows[:length]]
         columns = [c for c, length in zip(chosen, lengths) for _ in range(length)]
         values = table.numbers.read(cells, lambda i: table.place(rows[i], columns[i]), names)
@@ -89,11 +89,6 @@ def is_stated(options: ReadOptions) -> bool:
 
 def endpoints(grid: Grid, options: ReadOptions) -> list[GroupColumns]:
     chosen = grid.data_columns()
-    if not is_stated(options):
-        _refuse_matrix(grid, chosen)
-        if not _is_evident(grid, chosen) or counts.suggestions(grid, options):
-            return []
-        _refuse_tables_side_by_side(grid, chosen)
     labels = _labels(grid, chosen)
     if options.column_groups is not None:
         if len(options.column_groups) != len(chosen):
@@ -102,212 +97,200 @@ def endpoints(grid: Grid, options: ReadOptions) -> list[GroupColumns]:
                 f"columns of values: {listed(labels)}."
             )
         labels = list(options.column_groups)
-    elif options.order is None and (original := _before_numbering(grid, chosen)):
-        raise ValueError(
-            f"The columns {listed(labels)} look like replicates whose names were numbered, as R and pandas "
-            f"do. If so, pass {list_flag('--column-groups', original)}. If each column is a group of its "
-            "own, list them all as the order."
-        )
+    elif options.order is None:
+        _check_numbered_names(grid, chosen)
     notes = grid.table.notes
-    notes.extend(f"Left out the remarks in {grid.table.describe(c)}." for c in grid.remarks)
-    notes.extend(f"Left out {grid.table.describe(c)}, which identifies the rows." for c in grid.identifiers())
-    return [GroupColumns(dict(zip(chosen, labels)))]
+    notes.extend(f"Left out the remarks in {c}." for c in grid.columns.values() if c.is_remark)
+    notes.extend(f"Left out {c}, which identifies the rows." for c in grid.identifiers())
+    return [GroupColumns({c.position: label for c, label in zip(chosen, labels)})]
 
 
-def _labels(grid: Grid, chosen: list[int]) -> list[str]:
+def readings(grid: Grid, options: ReadOptions) -> list[Reading]:
+    if is_stated(options):
+        return [Reading(is_plain=True)]
+    chosen, identifiers = grid.data_columns(), grid.identifiers()
+    _refuse_matrix(identifiers, chosen)
+    # The columns that say something about each row, by which the rows are not plainly replicates.
+    factors = [c for c in identifiers if not c.is_distinct or _shows_rows_to_differ(grid, c, chosen)]
+    others = _of_another_kind(grid, chosen)
+    if not factors and _are_of_one_kind(grid, chosen, others):
+        _refuse_tables_side_by_side(grid, chosen)
+        for column in filter(_are_words, identifiers if not are_distinct(names_of(chosen)) else ()):
+            warn(
+                f"The rows {listed(column.cells, 4)} are tested together. If they are subsets, pass "
+                f"{flag('--by', column.reference)}; if they are replicates, pass --layout wide."
+            )
+        return [Reading(_WIDE, is_plain=True)]
+    chosen = [c for c in chosen if c not in others]
+    groups = list(dict.fromkeys(_labels(grid, chosen)))
+    if len(groups) < 2 or _name_no_groups(groups):
+        return []
+    if others or factors:
+        return _readings_beside(grid, chosen, others + factors, options)
+    cells = [c.cells for c in chosen]
+    has_labels = any(holds_labels(own, cells) for own in cells) or grid.is_dose_series(chosen[0])
+    return (
+        [] if has_labels and not are_doses(groups) else [Reading(_WIDE, remark="if each column is a group")]
+    )
+
+
+def _readings_beside(
+    grid: Grid, chosen: list[Column], factors: list[Column], options: ReadOptions
+) -> list[Reading]:
+    """What the `factors` may be, if the chosen columns are groups: blocks, subsets, or of no concern."""
+    labels, first = _labels(grid, chosen), factors[0]
+    groups = list(dict.fromkeys(labels))
+    are_groups = are_doses(groups) or (len(labels) > 2 and any(map(names_control, groups)))
+    is_index = first.numbers_rows and not grid.labels_groups(first) and first.cells[0] in ("0", "1")
+    if count_from_one(groups) or not (are_groups or is_index):
+        return []
+    # A column of doses is never offered as something to ignore.
+    is_dose = grid.holds_doses(first) and not names_blocks(first.name)
+    found = []
+    if len(factors) == 1 and not (options.blocks or is_dose):
+        condition = f"if each {quoted(first.name) if first.name else 'row'} is a subject or block"
+        found.append(Reading(_WIDE + each("blocks", factors), remark=condition))
+    are_single = options.blocks or any(c.is_distinct for c in [*factors, *grid.identifiers()])
+    if len(groups) < len(labels) or not are_single:
+        found.append(Reading(_WIDE + each("by", factors)))
+    elif not is_dose:
+        found.append(Reading(_WIDE + each("ignore_columns", factors), remark="if the rows are replicates"))
+    return found
+
+
+def _labels(grid: Grid, chosen: list[Column]) -> list[str]:
     if not grid.table.header_row:
-        return [str(c + 1) for c in chosen]
-    titled = spans(grid.table.names, chosen)
+        return [str(c.position + 1) for c in chosen]
+    titled = spans(grid.table.names, [c.position for c in chosen])
     # A lone unnamed column is no replicate of its neighbour: all the titles must span.
-    if all(len(columns) > 1 for columns in titled.values()):
-        title_of = {c: title for title, columns in titled.items() for c in columns}
-        return [title_of[c] for c in chosen]
-    return grid.names(chosen)
+    if all(len(positions) > 1 for positions in titled.values()):
+        return titles_by_column(titled)
+    return names_of(chosen)
 
 
-def _before_numbering(grid: Grid, chosen: list[int]) -> list[str] | None:
-    names = grid.names(chosen)
-    if original := surely_renamed(names):
-        return original
-    sets = replicate_sets(grid, chosen) if are_distinct(names) and all(names) else {}
-    title_of = {c: title for title, columns in sets.items() for c in columns}
-    is_numbered = len(sets) > 1 and not all(map(is_number, names))
-    return [title_of[c] for c in chosen] if is_numbered else None
+def _check_numbered_names(grid: Grid, chosen: list[Column]) -> None:
+    """The columns "Low_1, Low_2" are replicates of one group, but "E1, E2" may as well be two groups."""
+    names = names_of(chosen)
+    is_numbered = are_distinct(names) and all(names) and not all(map(is_number, names))
+    sets = grid.replicate_sets(chosen) if is_numbered else {}
+    if not (original := surely_renamed(names)) and len(sets) < 2:
+        return
+    pooled = list_flag("--column-groups", original or titles_by_column(sets))
+    is_marked = any(re.search(r"(?:\b[yr]|_r|rep|replicate)[ _.]?\d+$", name[1:], re.I) for name in names)
+    if original or is_marked or are_doses(list(sets)) or any(map(names_control, sets)):
+        raise ValueError(
+            f"The columns {listed(names)} look like replicates whose names were numbered, as R and pandas "
+            f"do. If so, pass {pooled}. If each column is a group of its own, list them all as the order."
+        )
+    grid.table.notes.append(f"If the numbered columns are replicates, pass {pooled}.")
 
 
-def _is_evident(grid: Grid, chosen: list[int]) -> bool:
-    """Whether the columns are all of one kind: named as doses, or with nothing to set one apart."""
-    names = _labels(grid, chosen) if grid.table.header_row else grid.names(chosen)
-    identifiers = grid.identifiers()
-    if not all(are_distinct(grid.columns[c]) for c in identifiers) or _rows_differ(grid, chosen):
-        return False
+def _are_of_one_kind(grid: Grid, chosen: list[Column], others: list[Column]) -> bool:
+    """Whether the columns are named as doses, or have nothing to set one apart."""
+    names = _labels(grid, chosen) if grid.table.header_row else names_of(chosen)
     if are_doses(names) or all(map(is_number, names)):
         return True
     has_control = any(map(names_control, names))
-    if _strangers(grid, chosen):
-        return False
-    if not grid.numeric.issuperset(chosen):
+    if worded := [c for c in chosen if not c.is_numeric]:
         # Text that fills one of several groups, such as "dead", is best reported at its cell.
-        return len(chosen) > 3 and len(set(chosen) - grid.numeric) == 1 and has_control
-    if _other_kind(grid, chosen) or _name_no_groups(names):
+        return len(chosen) > 3 and len(worded) == 1 and has_control and not _leading_strangers(grid, chosen)
+    if others or _name_no_groups(names):
         return False
     # A last row without its value looks ragged too, so it takes more than that to rule out long form.
-    lengths = [extent(grid.columns[c]) for c in chosen]
-    variety = [len(set(filter(None, grid.columns[c]))) for c in chosen]
-    repeating = [repeat_like_labels(grid.columns[c]) and n == max(lengths) for c, n in zip(chosen, lengths)]
+    longest = max(c.length for c in chosen)
+    repeating = [c for c in chosen if c.repeats and c.length == longest]
     if len(chosen) == 2:
-        return not any(repeating) and (lengths[0] != lengths[1] or has_control)
-    return not any(repeats and 2 * count <= max(variety) for repeats, count in zip(repeating, variety))
+        return not repeating and (chosen[0].length != chosen[1].length or has_control)
+    variety = {c: len(set(c.labels) - {""}) for c in chosen}
+    return not any(2 * variety[c] <= max(variety.values()) for c in repeating)
 
 
 def _name_no_groups(names: list[str]) -> bool:
     return name_different_units(names) or name_replicates(names) or any(map(names_measurement, names))
 
 
-def _strangers(grid: Grid, chosen: list[int]) -> list[int]:
-    """The columns on the left, named as no dose is, that describe the rows: "Judge", "Age"."""
+def _leading_strangers(grid: Grid, chosen: list[Column]) -> list[Column]:
     names = _labels(grid, chosen) if grid.table.header_row else [""] * len(chosen)
-    doses = read_doses(names)
-    n_words = next((i for i, name in enumerate(names) if doses[i] or names_no_dose(name)), len(names))
-    starts_series = n_words < len(names) and (dose := doses[n_words]) is not None and dose.scale is None
-    words, series = chosen[:n_words], chosen[n_words:]
-    precede_doses = starts_series and len(series) > 1 and are_doses(names[n_words:])
-    # "Healthy" before "Vehicle" is a group if its values are like the others.
-    if precede_doses and not all(_is_like(grid, c, series) for c in words):
-        return words
-    first, *others = (grid.columns[c] for c in chosen)
-    if not n_words or len(others) < 2 or len(first) < 4 or not are_row_numbers(first):
-        return []
-    counts_up = int(first[0]) < 2 and int(first[-1]) - int(first[0]) == len(first) - 1
-    return chosen[:1] if counts_up and not all(map(are_row_numbers, others)) else []
+    return chosen[: count_leading_strangers(names, [c.numbers for c in chosen])]
 
 
-def _is_like(grid: Grid, column: int, others: list[int]) -> bool:
-    """Whether it holds numbers as the others do, whole or not, and of much the same size."""
-    own, rest = (
-        [value for c in columns for value in map(value_of, grid.columns[c][:100]) if value is not None]
-        for columns in ([column], others)
-    )
-    if not (own and rest) or all(map(float.is_integer, own)) != all(map(float.is_integer, rest)):
-        return False
-    span = max(rest) - min(rest)
-    return min(rest) - span <= median(own) <= max(rest) + span
-
-
-def _other_kind(grid: Grid, chosen: list[int]) -> list[int]:
+def _of_another_kind(grid: Grid, chosen: list[Column]) -> list[Column]:
     """The columns that seem to say something about each row, and not to be groups."""
-    names, first = grid.names(chosen), chosen[0]
+    names, first, strangers = names_of(chosen), chosen[0], _leading_strangers(grid, chosen)
     # "control, treatment" are two groups, but "control, dose (mg)" are not.
     groups = list(filter(str.isalpha, names)) if any(map(names_control, names)) else []
-    found = [
-        c
-        for c, name in zip(chosen, names)
-        if c not in grid.numeric or (names_groups(name) and name not in groups)
-    ]
-    found = sorted({*found, *_strangers(grid, chosen)})
     if len(chosen) > 2 and names.count(names[0]) == 1 and names[1]:
-        stands_alone = bool(replicate_sets(grid, chosen[1:])) and not replicate_sets(grid, chosen)
+        stands_alone = bool(grid.replicate_sets(chosen[1:])) and not grid.replicate_sets(chosen)
         is_group = names_control(names[0]) or read_doses(names)[0] is not None
-        if labels_groups(grid, first) or (stands_alone and not is_group):
-            return sorted({first, *found})
-    return found
+        if (grid.labels_groups(first) and not is_one_of_a_series(names)) or (stands_alone and not is_group):
+            strangers.append(first)
+    return [
+        c
+        for c in chosen
+        if c in strangers or not c.is_numeric or (names_groups(c.name) and c.name not in groups)
+    ]
 
 
-def _rows_differ(grid: Grid, chosen: list[int]) -> bool:
+def _shows_rows_to_differ(grid: Grid, identifier: Column, chosen: list[Column]) -> bool:
     """Whether a first column of names shows the rows to be groups or subsets, and not replicates."""
-    first = min(grid.columns)
-    if first not in grid.identifiers() or names_identifiers(grid.name(first)):
+    if identifier.position != min(grid.columns) or _names_rows(identifier):
         return False
-    names, cells = grid.names(chosen), grid.columns[first][:101]
+    names, has_groups = names_of(chosen), grid.labels_groups(identifier)
     if not grid.table.header_row or name_replicates(names):
         return True
     if are_distinct(names) and all(names):
-        return labels_groups(grid, first) and (names_groups(grid.name(first)) or not are_doses(names))
-    are_numbered = are_row_numbers(cells) or all(dose and not dose.is_evident for dose in read_doses(cells))
-    return labels_groups(grid, first) or not are_numbered
+        return has_groups and (names_groups(identifier.name) or count_from_one(names) or not are_doses(names))
+    # Beside titles that span several columns, a few words are the levels of a second factor, as in Prism.
+    return has_groups or (_are_words(identifier) and len(grid.rows) < 4)
 
 
-def suggestions(grid: Grid, options: ReadOptions) -> list[Suggestion]:
-    chosen = grid.data_columns()
-    factors = _other_kind(grid, chosen) + ([min(grid.columns)] if _rows_differ(grid, chosen) else [])
-    factors += [c for c in grid.identifiers() if not are_distinct(grid.columns[c])]
-    chosen = [c for c in chosen if c not in factors]
-    labels = _labels(grid, chosen)
-    distinct = list(dict.fromkeys(labels))
-    if len(distinct) < 2 or _name_no_groups(distinct):
-        return []
-    groups = groups_in_words(label for c, label in zip(chosen, labels) for cell in grid.columns[c] if cell)
-    if not factors:
-        columns = [grid.columns[c] for c in chosen]
-        has_labels = any(holds_labels(cells, columns) for cells in columns) or is_dose_column(grid, chosen[0])
-        if has_labels and not are_doses(distinct):
-            return []
-        return [Suggestion("--layout wide", f"if each column is a group, the groups {groups}")]
-    are_numbered = distinct == [str(number + 1) for number in range(len(distinct))]
-    are_groups = are_doses(distinct) or (len(labels) > 2 and any(map(names_control, distinct)))
-    name, cells = grid.name(factors[0]), grid.columns[factors[0]]
-    numbers_rows = are_row_numbers(cells) and not labels_groups(grid, factors[0]) and cells[0] in ("0", "1")
-    if are_numbered or not (are_groups or numbers_rows):
-        return []
-    # A column of doses is never offered as something to ignore.
-    is_dose = holds_doses(grid, factors[0]) and not names_blocks(name)
-    found = []
-    if len(factors) == 1 and not (options.blocks or is_dose):
-        meaning = f"if each {quoted(name) if name else 'row'} is a subject or block, the groups {groups}"
-        found.append(Suggestion(f"--layout wide {grid.flag('--blocks', factors[0])}", meaning))
-    are_single = options.blocks or any(are_distinct(grid.columns[c]) for c in [*factors, *grid.identifiers()])
-    if len(distinct) < len(labels) or not are_single:
-        flags = " ".join(grid.flag("--by", c) for c in factors)
-        meaning = f"a test for each of {listed(dict.fromkeys(grid.columns[factors[0]]), 6)}"
-        return [
-            *found,
-            Suggestion(f"--layout wide {flags}", f"{meaning}, in the groups {listed(distinct, 6)}"),
-        ]
-    if is_dose:
-        return []
-    flags = list_flag("--ignore-columns", map(grid.table.reference, factors))
-    return [*found, Suggestion(f"--layout wide {flags}", f"if the rows are replicates, the groups {groups}")]
+def _are_words(identifier: Column) -> bool:
+    """Whether its cells are neither numbers nor codes such as "m1", and so may be more than names."""
+    are_codes = all(dose and not dose.is_evident for dose in read_doses(identifier.cells[:101]))
+    return not (identifier.numbers_rows or are_codes or _names_rows(identifier))
 
 
-def _refuse_matrix(grid: Grid, chosen: list[int]) -> None:
-    for column in grid.identifiers():
-        name = grid.name(column)
-        if (
-            names_features(name)
-            and name.casefold() not in ("id", "name")
-            and not are_distinct(grid.names(chosen))
-        ):
+def _names_rows(column: Column) -> bool:
+    return names_identifiers(column.name) or column.name.casefold() == "name"
+
+
+def _refuse_matrix(identifiers: list[Column], chosen: list[Column]) -> None:
+    for column in identifiers if not are_distinct(names_of(chosen)) else ():
+        if names_features(column.name) and column.name.casefold() not in ("id", "name"):
             raise ValueError(
-                f"With {grid.table.describe(column)}, this looks like a matrix of features. Use the command "
-                "`screen` to test each row."
+                f"With {column}, this looks like a matrix of features. Use the command `screen` to test "
+                "each row."
             )
 
 
-def _refuse_tables_side_by_side(grid: Grid, chosen: list[int]) -> None:
+def _refuse_tables_side_by_side(grid: Grid, chosen: list[Column]) -> None:
     """An empty column sets them apart, and the same groups come again."""
-    gaps = [c for c in range(chosen[0], chosen[-1]) if c not in grid.columns and not grid.name(c)]
-    tables = [list(table) for _, table in groupby(chosen, lambda c: bisect(gaps, c))]
-    if len(tables) > 1 and len(set(grid.names(tables[0])) & set(grid.names(tables[1]))) > 1:
-        raise choice_error(
-            f"Another table starts at {grid.table.describe(tables[1][0])}.",
-            (
-                Suggestion(
-                    list_flag("--ignore-columns", (f"#{c + 1}" for c in chosen if c not in table)),
-                    f"only the columns {table[0] + 1} to {table[-1] + 1}",
+    between = range(chosen[0].position, chosen[-1].position)
+    gaps = [
+        position for position in between if position not in grid.columns and not grid.table.names[position]
+    ]
+    tables = [list(table) for _, table in groupby(chosen, lambda c: bisect(gaps, c.position))]
+    if len(tables) > 1 and len(set(names_of(tables[0])) & set(names_of(tables[1]))) > 1:
+        raise InDoubt(
+            f"Another table starts at {tables[1][0]}.",
+            [
+                Reading(
+                    each("ignore_columns", (c for c in chosen if c not in table)),
+                    remark=f"from {table[0]} on",
                 )
                 for table in tables[:12]
-            ),
+            ],
         )
 
 
 def _refuse_other_rows(grid: Grid, chosen: list[int], options: ReadOptions) -> None:
     """Summaries below the data, and doses above them."""
-    for column in grid.columns.keys() - {*chosen, *grid.remarks}:
-        summaries = set(filter(names_summary_row, set(grid.columns[column])))
-        refuse_summary_rows(grid, column, summaries, "rename it if it is data")
-    first, below = [grid.columns[c][0] for c in chosen], [grid.columns[c][1:] for c in chosen]
+    for column in (c for c in grid.content if c.position not in chosen):
+        summaries = set(filter(names_summary_row, column.labels))
+        refuse_summary_rows(grid, column.position, summaries, "rename it if it is data")
+    first, below = [grid.columns[c].cells[0] for c in chosen], [grid.columns[c].cells[1:] for c in chosen]
     header, row = grid.table.header_row, grid.rows[0]
-    is_named_in_words = header and not any(map(is_number, grid.names(chosen)))
+    is_named_in_words = header and not any(is_number(grid.table.names[c]) for c in chosen)
     if options.header_row is None and is_named_in_words and is_dose_row(first, below):
         raise ValueError(
             f"Row {row} ({listed(first, 6)}) could be the groups' doses. Pass --ignore-rows {row} "
@@ -329,5 +312,6 @@ def _refuse_other_columns(grid: Grid, chosen: list[int], names: list[str], optio
             continue
         raise ValueError(
             f"The name of {grid.table.describe(column)} {doubt}. Pass "
-            f"{grid.flag('--ignore-columns', column)}, or list it in --order if it is a group."
+            f"{flag('--ignore-columns', grid.table.reference(column))}, or list it in --order if it is a "
+            "group."
         )

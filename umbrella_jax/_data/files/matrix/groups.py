@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from umbrella_jax._data.advice import FLAGS, flag, list_flag, listed, quoted
-from umbrella_jax._data.files.companions import crossed, set_labels
 from umbrella_jax._data.files.evidence import numbered_sets, spans
 from umbrella_jax._data.files.formats.delimited import Row
-from umbrella_jax._data.files.labels import resolve_labels, select
+from umbrella_jax._data.files.labels import crossed, resolve_labels, select, set_labels
 from umbrella_jax._data.files.messages import Suggestion, choice_error, file_name, naming, report
 from umbrella_jax._data.files.numbers import NumberReader, is_number, spell, value_of
 from umbrella_jax._data.files.options import ReadOptions
@@ -199,7 +198,8 @@ def _row_of_groups(table: Table, samples: list[int], options: ReadOptions) -> Ro
     }
     filtered |= {_named_row("--blocks", name, table)[1][0] for name in options.blocks}
     filtered |= {_named_row("--units", name, table)[1][0] for name in options.units}
-    values = {row[1][0]: list(_cells(row, samples).values()) for row in table.sample_rows}
+    constant_first = sorted(table.sample_rows, key=lambda row: len(set(row[1][1:])) > 1)
+    values = {row[1][0]: list(_cells(row, samples).values()) for row in constant_first}
     varying = [name for name, cells in values.items() if repeat_like_labels(cells) and name not in filtered]
     named = [name for name in varying if names_groups(name)]
     if len(named) == 1:
@@ -221,7 +221,9 @@ def _named_row(flag_name: str, name: str, table: Table) -> Row:
     if not table.sample_rows:
         raise ValueError(f"{flag_name} names a column of a sample sheet. Give the sheet with --samples.")
     matched = select(flag_name, [name], (cells[0] for _, cells in table.sample_rows))
-    (row, cells), *others = (row for row in table.sample_rows if row[1][0] in matched)
+    rows = [row for row in table.sample_rows if row[1][0] in matched]
+    # A channel that is the same in every sample is a common reference.
+    (row, cells), *others = [row for row in rows if len(set(row[1][1:])) > 1] or rows[:1]
     if rivals := [number for number, other in others if other[1:] != cells[1:]]:
         remedy = "Rename one of them" if rivals[0] == row else "Leave one out with --ignore-rows"
         raise ValueError(

@@ -44,7 +44,7 @@ def read_sample_sheet(
             table.take_no_header()
         else:
             table.take_header()
-        rows = [(number, [tidy_label(cell) for cell in cells]) for number, cells in table.rows()]
+        rows = [(number, [tidy_label(cell) for cell in cells]) for number, cells in table.unmerged_rows()]
     with naming(file_name(path)):
         columns = {c: [cells[c] for _, cells in rows] for c in range(len(table.names))}
         columns = {c: cells for c, cells in columns.items() if any(cells)}

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from umbrella_jax._data.advice import listed, quoted
+from umbrella_jax._data.files.header import repeats_under_titles, two_headers_error
 from umbrella_jax._data.files.numbers import is_number, value_of
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.files.table import Table
-from umbrella_jax._data.files.two_headers import repeats_under_titles, two_headers_error
 from umbrella_jax._data.groups.renaming import before_renaming
 from umbrella_jax._data.names import names_factor, names_features, names_identifiers, repeat_like_labels
 
