@@ -83,7 +83,7 @@ class Samples:
         A unit that is tested by its mean rank is shown by its mean, or by its median if some are infinite.
         """
         if self.individuals is None or self.individuals.units is None or self.unit_summary != "rank":
-            return self.values.astype(np.float64)
+            return sortable(self.values).astype(np.float64)
         values = self.individuals.measured
         summary: UnitSummary = "median" if np.isinf(values).any() else "mean"
         return summarise_units(values[None], self.individuals.units, None, summary)[0]

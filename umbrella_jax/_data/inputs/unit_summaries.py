@@ -103,7 +103,7 @@ def warn_if_sizes_follow_dose(
     between = np.sum((means[groups] - sizes.mean()) ** 2) / df_between
     within = np.sum((sizes - means[groups]) ** 2) / df_within
     if between > within * scipy.special.fdtri(df_between, df_within, 0.99):
-        small, large = means.argmin(), means.argmax()
+        small, large = int(means.argmin()), int(means.argmax())
         warn(
             f"The units' sizes follow the dose: on average {means[large]:.3g} individuals in the group "
             f"{labels[large]!r}, and {means[small]:.3g} in {labels[small]!r}. Smaller units vary more, and "
