@@ -79,7 +79,9 @@ class Design(Record):
         ((1, 1, 2), (1, 1, 2))
 
     See Also:
-        `power`, `sample_size`, `detectable_effect`, `asymptotic_power`.
+        power: The power of tests on designs.
+        sample_size: The size that reaches a given power.
+        detectable_effect: The effect that is found with a given power.
     """
 
     locations: GroupNumbers

@@ -35,6 +35,9 @@ class DetectableEffectResult(Report):
         design: The design with its locations multiplied by `effect`.
         power: Attained there, in the draws of the search.
         test, target, alpha: As asked for.
+
+    See Also:
+        detectable_effect: Which makes it.
     """
 
     effect: float
@@ -92,7 +95,8 @@ def detectable_effect(
         1.0
 
     See Also:
-        `sample_size`, which holds the effect fixed and seeks the size.
+        sample_size: Holds the effect fixed, and seeks the size.
+        power: The power of tests on designs.
     """
     target = PowerTarget.checked(
         statistic, power, Settings.checked(alpha, alternative, method), n_simulations, seed

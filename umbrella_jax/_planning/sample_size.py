@@ -42,6 +42,9 @@ class SampleSizeResult(Report):
         test, target, alpha: As asked for.
         steady_sizes, steady_blocks: If the power dips below the target again in a larger study, the `sizes`
             and `blocks` from which it stays above; else None. A discrete test's level moves in steps.
+
+    See Also:
+        sample_size: Which makes it.
     """
 
     sizes: tuple[int, ...]
@@ -123,7 +126,8 @@ def sample_size(
         (9, 9, 9)
 
     See Also:
-        `detectable_effect`, which holds the size fixed and seeks the effect; `power`.
+        detectable_effect: Holds the size fixed, and seeks the effect.
+        power: The power of tests on designs.
     """
     target = PowerTarget.checked(
         statistic, power, Settings.checked(alpha, alternative, method), n_simulations, seed

@@ -46,10 +46,14 @@ def simulated_cells(
     rows_of = defaultdict[tuple[_Settings, Design], list[int]](list)
     for index, (row, plan) in enumerate(zip(rows, plans)):
         rows_of[_Settings(plan.method, plan.alpha, int(row["reps"])), plan.design].append(index)
+    # But each set of statistics that are not linear is compiled anew, which costs more than a spare cell.
+    compiled = {plan.statistic for plan in plans if plan.statistic.selection is None}
     tables = defaultdict[tuple[_Settings, tuple[Statistic, ...]], list[list[int]]](list)
     for (settings, _), indices in rows_of.items():
-        tests = sorted({plans[index].statistic for index in indices}, key=repr)
-        tables[settings, tuple(tests)].append(indices)
+        tests = {plans[index].statistic for index in indices}
+        tables[settings, tuple(sorted(tests | compiled if tests & compiled else tests, key=repr))].append(
+            indices
+        )
 
     cells = {}
     for (settings, statistics), by_design in tables.items():

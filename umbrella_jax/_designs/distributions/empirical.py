@@ -25,6 +25,12 @@ class Empirical(Distribution):
         smooth: Draw from a continuous distribution fitted to the values, so that nothing ties and a
             small shift has a small effect. It is a Gaussian kernel estimate with Silverman's bandwidth,
             shrunk to keep the values' mean and variance.
+
+    >>> Empirical([-1.2, -0.3, 0.1, 1.4], smooth=True)
+    Empirical(4 values, smooth=True)
+
+    See Also:
+        Design: Which takes it as `distribution`.
     """
 
     # Bytes are immutable, hash once, and keep their precision through `jit`.

@@ -63,10 +63,18 @@ class Family(Distribution):
 
 @public
 class StudentT(Family):
-    """Student's t, with a density proportional to (1 + x^2 / df)^(-(df + 1) / 2).
+    """Heavy-tailed errors: Student's t, whose density is proportional to (1 + x^2 / df)^(-(df + 1) / 2).
 
     Args:
         df: The degrees of freedom, any positive number. 1 is Cauchy; large values approach the normal.
+
+    >>> from umbrella_jax import Design
+    >>> Design((5, 5), distribution=StudentT(3))
+    Design(sizes=(5, 5), distribution=StudentT(df=3))
+
+    See Also:
+        Design: Which takes it as `distribution`.
+        ContaminatedNormal: Another model of heavy tails.
     """
 
     df: ArrayOrNumber
@@ -95,6 +103,13 @@ class LogF(Family):
 
     Args:
         df1, df2: The degrees of freedom of the numerator and of the denominator.
+
+    >>> from umbrella_jax import Design
+    >>> Design((5, 5), distribution=LogF(10, 2))
+    Design(sizes=(5, 5), distribution=LogF(df1=10, df2=2))
+
+    See Also:
+        Design: Which takes it as `distribution`.
     """
 
     df1: ArrayOrNumber
@@ -129,6 +144,14 @@ class ContaminatedNormal(Family):
     Args:
         fraction: The share of contaminated observations, from 0 to 1.
         scale: Their standard deviation.
+
+    >>> from umbrella_jax import Design
+    >>> Design((5, 5), distribution=ContaminatedNormal(0.1, 3))
+    Design(sizes=(5, 5), distribution=ContaminatedNormal(fraction=0.1, scale=3))
+
+    See Also:
+        Design: Which takes it as `distribution`.
+        StudentT: Another model of heavy tails.
     """
 
     fraction: ArrayOrNumber

@@ -39,6 +39,9 @@ class LogDensity(Distribution):
     ...     return -jnp.abs(x) ** power
     >>> LogDensity(power_exponential, params=1.5)
     LogDensity(power_exponential, params=1.5)
+
+    See Also:
+        Design: Which takes it as `distribution`.
     """
 
     log_density: Callable[..., Array]

@@ -28,6 +28,9 @@ class Ordinal(Distribution):
 
     >>> Ordinal([0.5, 0.3, 0.2])
     Ordinal((0.5, 0.3, 0.2))
+
+    See Also:
+        Design: Which takes it as `distribution`.
     """
 
     probabilities: Array

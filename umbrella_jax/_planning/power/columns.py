@@ -48,7 +48,8 @@ class EffectiveDose:
         [0.0, 0.0, 0.9, 0.1]
 
     See Also:
-        `effective_dose`, which gives the sources of the procedures.
+        effective_dose: The procedures themselves, with their sources.
+        power: The power of tests on designs.
     """
 
     procedure: Procedure = "chen"
@@ -99,7 +100,8 @@ class Calibrated:
         [[0.8, 0.5]]
 
     See Also:
-        `power`, `sample_size`, `detectable_effect`.
+        power: Which takes it as a column.
+        sample_size: Which takes it too.
     """
 
     statistic: Test

@@ -24,6 +24,7 @@ from umbrella_jax._engine.decisions import GRADES_PER_WIDTH, N_LEVELS, WHOLE_DRA
 from umbrella_jax._engine.draws import arrange_on_host
 from umbrella_jax._engine.progress import Progress
 from umbrella_jax._engine.sampler import Population, has_ties
+from umbrella_jax._engine.sobol import N_FOLDS
 from umbrella_jax._engine.spread import aligned_ranges
 from umbrella_jax._inference import observe
 from umbrella_jax._statistics import HettmanspergerNorton
@@ -56,6 +57,8 @@ class _Step:
         whole, groups = study.designs[design], [0, *range(first, last + 1)]
         pooled = HettmanspergerNorton(pattern=[0] + [1] * (len(groups) - 1))
         self._tied = has_ties(whole)
+        # The real steps each have resamples of their own, so they are not all strict on the same draws.
+        self._first_turn = 3 * first + 7 * last
         self._study = own = dataclasses.replace(
             study,
             designs=(of_groups(whole, groups),),
@@ -88,7 +91,10 @@ class _Step:
     ) -> Real[np.ndarray, "#level draw"]:
         cutoffs = self.calibration.cutoffs
         if cutoffs.widths is None:
-            levels = np.asarray(cutoffs.levels[0, :, None], scores.of_test.dtype)
+            levels = np.atleast_3d(cutoffs.levels)[0].astype(scores.of_test.dtype)
+            if (n_turns := levels.shape[1]) > 1:
+                numbers = np.arange(draws.start, draws.stop)
+                levels = levels.take((numbers + numbers // N_FOLDS + self._first_turn) % n_turns, axis=1)
             return (scores.of_test > levels).view(np.int8)
         # A draw whose outcome here does not matter is graded so low that it is hardly ever audited.
         distance = np.where(matters, (scores.of_test - cutoffs.levels[0, 0]) / cutoffs.widths[0], -np.inf)

@@ -58,9 +58,9 @@ class FunctionSimulator:
             )
             return (summary for _, (summary,) in summaries)
 
-        level, size = self._study.level(self._function), self._study.null_size_of(self._function)
-        n_sides, may_enlarge = len(self._directions), self._study.n_resamples is None
-        accepted = simulated_quantiles(sample, [level] * n_sides, [size] * n_sides, may_enlarge=may_enlarge)
+        level, size, n_sides = self._study.level(self._function), self._study.null_size, len(self._directions)
+        self._study.check_resolves(self._function, size)
+        accepted = simulated_quantiles(sample, [level] * n_sides, [size] * n_sides)
         levels = accepted + slack(accepted, 0, np.float32)
         method = "size-adjusted" if self._study.is_size_adjusted else "simulation"
         return [Calibration(method, Cutoffs(levels, np.array(False), np.zeros(0), np.zeros(0)))]

@@ -66,7 +66,8 @@ class PowerResult(TableReport):
         version: Of the package that made the table, or None for a saved one that does not say.
 
     See Also:
-        `power`, `read_power`, `plots.power_curves`.
+        power: Which makes it.
+        read_power: Which reads a saved one.
     """
 
     power: Float[np.ndarray, "design statistic"]

@@ -21,7 +21,7 @@ def read_power(path: FilePath) -> PowerResult:
     """A table that was saved as JSON, to plot it, typeset it or take differences without simulating again.
 
     The file holds the names of tests and distributions, and not their code. So `statistics` are names, and
-    a design can be simulated again only if its distribution is one such as "normal", which is all name.
+    a design can be simulated again only if its distribution has no parameters, as "normal" has none.
 
     Args:
         path: A file from `PowerResult.to_json`, or from `umbrella-jax power --output table.json`.
@@ -39,7 +39,7 @@ def read_power(path: FilePath) -> PowerResult:
         ('MackWolfe(peak=1)',)
 
     See Also:
-        `power`, `plots.power_curves`.
+        PowerResult: Whose `to_json` saves a table.
     """
     try:
         fields = json.loads(Path(path).read_bytes())

@@ -47,7 +47,14 @@ def choose_simulator(
     elif is_tuned:
         lanes = wide_draw_lanes(rows)
     spec = CountingSpec(rows, keys, tests, lanes)
-    return OwnKernel(spec, populations, stream, is_graded=is_audited, is_tuned=is_tuned)
+    return OwnKernel(
+        spec,
+        populations,
+        stream,
+        is_graded=is_audited,
+        is_tuned=is_tuned,
+        may_take_turns=study.method != "asymptotic",
+    )
 
 
 class DrawScores:

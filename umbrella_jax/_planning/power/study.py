@@ -44,7 +44,6 @@ _Item = TypeVar("_Item")
 # From so many draws, designs earn back a kernel for their own total, and not one for its octave.
 _DRAWS_FOR_OWN_TOTAL = 2_000_000
 _DEFAULT_RESAMPLES = 9999
-_CHEAP_RESAMPLES_PER_DRAW = 32
 
 
 @dataclass(frozen=True)
@@ -288,15 +287,6 @@ class Study:
         n = self.n_simulations
         for_target = 3 / self.target_error**2 if self.target_error else 0
         return math.ceil(max(20_000, min(10 * n, 10**7), n, for_target, min(200 / self.alpha, 10**8)))
-
-    def null_size_of(self, test: Test) -> int:
-        """Permutations that a common kernel finishes as data are cheap enough to take more of."""
-        size = self.null_size
-        is_cheap = isinstance(test, Statistic) and test.selection is not None and self.method != "bootstrap"
-        if is_cheap and self.n_resamples is None:
-            size = max(size, min(_CHEAP_RESAMPLES_PER_DRAW * self.n_simulations, 10**7))
-        self.check_resolves(test, size)
-        return size
 
     @property
     def resamples_per_draw(self) -> int:

@@ -82,8 +82,8 @@ def power(
         method: Likewise; or "size-adjusted", which simulates the critical value from the design with its
             locations made equal, so that a test gains no power by exceeding its level.
         n_simulations: Draws per design. Where outcomes are few, the power is summed exactly, with none.
-        n_resamples: Without ties, the size of the one null that all draws of the same sizes share; by
-            default enough to add little error. With ties, the resamples for each draw; by default 9,999.
+        n_resamples: With ties, the resamples for each draw; by default 9,999. Without ties, if it is given,
+            all draws of the same sizes share one critical value from so many resamples.
         target_error: Go on beyond `n_simulations` until each design's standard errors are this small.
         seed: On one kind of hardware it fixes the counts, however the work is divided.
         checkpoint: A file that keeps the counts. The same call resumes from it after an interruption, and
@@ -100,7 +100,9 @@ def power(
         0.8
 
     See Also:
-        `sample_size`, `detectable_effect`, and `asymptotic_power`, which needs no simulation.
+        sample_size: The size that reaches a given power.
+        detectable_effect: The effect that is found with a given power.
+        asymptotic_power: An approximation that needs no simulation.
     """
     checked_designs, design_names = named("designs", designs, check_design)
     columns, test_names = named("statistics", ChenWolfe() if statistics is None else statistics, check_column)
@@ -140,8 +142,10 @@ def power(
     if target_error is not None and (worst := result.standard_error.max()) > target_error:
         warn(
             f"`target_error={target_error:g}` was not reached: a standard error is {worst:.2g}. "
-            "More draws would hardly help where the simulated null has a large step near alpha. "
-            'Raise `n_resamples`, or pass `method="exact"`.'
+            + (
+                "A simulated critical value adds an error that more draws do not shrink. "
+                + ("Leave out `n_resamples`, or raise it." if n_resamples else 'Try `method="exact"`.')
+            )
         )
     return result
 
