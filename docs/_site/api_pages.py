@@ -1,7 +1,10 @@
 """A page for each public name, which autodoc fills from its docstring, and links to it from every page."""
 
+import ast
+import doctest
 import inspect
 import re
+import symtable
 import sys
 
 from docutils import nodes
@@ -77,9 +80,12 @@ def _prepare_docstring(app, kind, name, value, options, lines):
         is_example = bool(line.strip()) and (is_example or line.lstrip().startswith(">>>"))
         if line[:1].strip():
             section = line
-        if line.startswith(">>>") and not has_example:
+        if is_example and not has_example:
             has_example = True
-            prepared += ["", ".. rubric:: Example", ""]
+            indent = line[: line.index(">>>")]
+            prepared += [] if indent else ["", ".. rubric:: Examples", ""]
+            if names := _names_to_import("\n".join(lines)):
+                prepared.append(f"{indent}>>> from umbrella_jax import {', '.join(names)}")
         if section == "See Also:" and line.startswith("    "):
             entry = _SEE_ALSO.fullmatch(line)
             names = entry and ", ".join(f"`{each}`" for each in entry[1].split(", "))
@@ -90,6 +96,16 @@ def _prepare_docstring(app, kind, name, value, options, lines):
             line = f"    {line.strip()}"
         prepared.append(line if is_example else _escaped(line))
     lines[:] = prepared
+
+
+def _names_to_import(docstring):
+    """An example runs among the names of its module, but a reader who copies it has none of them."""
+    code = "".join(example.source for example in doctest.DocTestParser().get_examples(docstring))
+    symbols = symtable.symtable(code, "example", "exec").get_symbols()
+    used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+    return sorted(
+        used & set(uj.__all__) - {s.get_name() for s in symbols if s.is_imported() or s.is_assigned()}
+    )
 
 
 def _defining_module(app, module, name):
