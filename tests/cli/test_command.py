@@ -87,7 +87,7 @@ def test_plots_show_the_files_names_and_the_critical_values(run_command, tmp_pat
     run_command("test", path, "--plot", plot := tmp_path / "plot.svg")
     assert "Dose (mg)" in plot.read_text() and "Cost $x^$" in plot.read_text()
     run_command("critical-value", "--sizes", "3,3,3,3,3", "--peak", "2", "--plot", plot)
-    assert re.search(r"<!-- [^>]*(0\.05[^>]*41|41[^>]*0\.05)", plot.read_text())
+    assert re.search(r"<text[^>]*>[^<]*(0\.05[^<]*41|41[^<]*0\.05)", plot.read_text())
 
 
 def test_the_example_matrix_has_discoveries(run_command):

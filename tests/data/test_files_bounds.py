@@ -73,6 +73,7 @@ def test_a_column_marks_the_bounds(read_file, marks, flags, side):
         ),
         (table("1 2 3 4 5 6", m="1 2 1 2 1 2"), "--event m", "Row 3.*--event m=2"),
         (table("1 2 3 4 5 6", m="1 0  0 1 0"), "--event m", "Row 4.*Fill it in"),
+        (table("1 2 3 4 5 6", m="     "), "--event m", "Row 2.*Fill it in"),
         (table("1 2 3 4 5 6", nondetect="1 0 0 0 1 0"), "--censored nondetect", "--censoring left"),
         (table("1 2 3 4 5 6", m="< = = = > ="), "--censored m", "one side"),
     ],

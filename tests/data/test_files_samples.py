@@ -75,6 +75,7 @@ FORMS = {
     "title over semicolons": lambda text: "Weights, second trial\n" + european(text),
     "comments": lambda text: "# made by a, b, c and d\n# version 2\n" + text,
     "key and value lines": lambda text: "Operator,Ann\nYear,2024\n\n" + text,
+    "markdown fence": lambda text: f"```csv\n{text}```\n",
     "footnote": lambda text: text + "\nWeighed on day 3\n",
     "blank rows": lambda text: "\n" + text.replace("\n", "\n\n,\n"),
     "blank margins": lambda text: "".join(f",{line},,\n" for line in text.splitlines()),

@@ -313,3 +313,15 @@ BODY = " / 1.5,4.5,7.5,2.5 / 2.25,6.25,5.5,4.25 / 3.5,3.75,8.25,1.25"
 )
 def test_tables_that_the_first_release_read_need_no_flag(read_file, content, groups):
     assert list(dict.fromkeys(read_file(content).groups)) == groups.split()
+
+
+def test_a_spreadsheets_error_is_no_group(read_file):
+    with pytest.raises(ValueError, match=r"Row 2.*the group is '#DIV/0!'"):
+        read_file("dose,y / #DIV/0!,1 / 0,2 / 0,3 / 5,4 / 5,6", "--value y --group dose")
+
+
+def test_a_row_of_sums_is_no_feature(read_file):
+    assert read_file("gene,0,0,5,5 / a,1,2,3,4 / b,1,1,1,1 / Total,2,3,4,5", matrix=True).features == [
+        "a",
+        "b",
+    ]

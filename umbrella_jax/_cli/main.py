@@ -13,7 +13,7 @@ from .parser import build_parser
 # The library's arguments that have a flag, so that its messages can name the flag.
 _SAME_NAMES = (
     "order method peak control confidence_level max_total normalize procedure blocks block_weights "
-    "alternative adjust far_tail units unit_summary censored censoring"
+    "alternative adjust far_tail units unit_summary censored censoring unit_size icc"
 )
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAMES.split()}
 _FLAGS |= {"n_resamples": "--resamples", "n_simulations": "--simulations"}

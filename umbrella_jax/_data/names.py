@@ -179,6 +179,10 @@ def is_missing_label(label: str) -> bool:
     return label in ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "#REF!", "#VALUE!")
 
 
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(re.fullmatch(r"#[A-Z][A-Z/0]+[!?]|Err:\d+", cell))
+
+
 def tidy_label(label: str) -> str:
     return " ".join(unicodedata.normalize("NFC", label).translate(_INVISIBLE).split())
 

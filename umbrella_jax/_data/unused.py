@@ -5,7 +5,6 @@ A column is judged by how its entries lie among the groups and the values. Its n
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -40,9 +39,7 @@ class Doubt(NamedTuple):
 
 def doubt_about(name: str, cells: Sequence[str], tested: Tested, wording: Wording) -> Doubt | None:
     """What an unused column, with a cell for each value, says against the test as it was asked for."""
-    void = {
-        cell for cell in set(cells) if names.is_missing_label(cell) or re.fullmatch(r"#[A-Z/0]+[!?]", cell)
-    }
+    void = {cell for cell in set(cells) if names.is_missing_label(cell) or names.is_spreadsheet_error(cell)}
     cells = ["" if cell in void else cell for cell in cells]
     if len(set(cells)) < 2:
         return None

@@ -138,7 +138,8 @@ def _read_marks(
     meaning = dict.fromkeys(yes | _BOUND, True) | dict.fromkeys(no | _MEASURED, False)
     keys = [letters_of(cell).removesuffix(".0") for cell in cells]
     # Where only one kind is ever marked, a blank is the other.
-    if {meaning.get(key) for key in keys if key} <= {is_marked := flag_name == "--censored"}:
+    is_marked = flag_name == "--censored"
+    if {meaning.get(key) for key in keys if key} <= {is_marked} and (is_marked or any(keys)):
         meaning[""] = not is_marked
     for index, key in enumerate(keys):
         if key not in meaning:

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from umbrella_jax._core.checks import check_group_count, warn
 from umbrella_jax._data.advice import list_flag, listed, quoted
-from umbrella_jax._data.names import is_missing_label, letters_of, tidy_label
+from umbrella_jax._data.names import is_missing_label, is_spreadsheet_error, letters_of, tidy_label
 
 from .formats.sheets import UNCALCULATED
 from .numbers import NumberReader, spell, value_of
@@ -37,7 +37,7 @@ def resolve_labels(
     by_letters: dict[str, str] = {}
     for cell, index in first_index.items():
         label = tidy_label(cell)
-        if not label or (is_missing_label(label) and label not in wanted):
+        if not label or ((is_missing_label(label) or is_spreadsheet_error(label)) and label not in wanted):
             raise ValueError(
                 f"{place(index)}: the group is {quoted(label) if label else 'blank'}. Fill it in, or leave "
                 "it out with --ignore-rows or --ignore-columns"
@@ -117,7 +117,7 @@ def set_labels(cells: Sequence[str], kind: str, place: Callable[[int], str]) -> 
     labels = list(map(tidy_label, cells))
     first_spelling: dict[float, str] = {}
     for label in dict.fromkeys(labels):
-        if is_missing_label(label) or label == UNCALCULATED:
+        if is_missing_label(label) or is_spreadsheet_error(label) or label == UNCALCULATED:
             raise ValueError(
                 f"{place(labels.index(label))}: the {kind} is {quoted(label) if label else 'blank'}. "
                 "Every value needs one, so fill it in, or leave the value out."

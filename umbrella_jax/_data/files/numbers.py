@@ -276,7 +276,7 @@ def _why_unreadable(cell: str, mark: str) -> str:
         return "looks like a mean and a spread. A rank test needs the single values."
     if is_number(text.removesuffix("*")):
         return f"is not a number. If Prism excluded it, pass {flag('--na', cell)}."
-    if re.match(r"[-+~]?[.,]?\d", text):
+    if re.match(r"[-+~(]?[.,]?\d", text):
         return "is not a number. Write the number alone."
     advice = f"is not a number. Correct it, or if the value is missing pass {flag('--na', cell)}."
     return (

@@ -72,6 +72,6 @@ def are_units(cells: Sequence[str]) -> bool:
     texts = [cell.strip("()[] ") for cell in cells]
     dashes = [text for text in texts if text in ("-", "\N{EN DASH}", "\N{EM DASH}")]
     units = [text for text in texts if (found := leading_unit(text))[0] and not found[1]]
-    # A row may well open with the label "M" or "g", or hold only missing values.
-    is_plain = len(texts[0]) != 1 or (texts[0] in dashes and bool(units))
+    # A row of missing values may well open with the label "M" or "g".
+    is_plain = len(texts[0]) != 1 or texts[0] in dashes
     return bool(dashes) and is_plain and len(dashes) + len(units) + texts.count("") == len(texts)

@@ -59,7 +59,8 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
         if len(line) == MAX_LINE_LENGTH:
             raise ValueError(f"Row {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters.")
         # Joined files carry byte-order marks inside, and DOS programs end a file with Ctrl-Z.
-        yield line.strip("\ufeff\x1a")
+        line = line.strip("\ufeff\x1a")
+        yield "\n" if line.startswith("```") else line  # the fence of a table pasted from Markdown
 
 
 def _detect_delimiter(sample: list[str]) -> str:

@@ -87,7 +87,16 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
         factors = size_factors(given, table, columns.samples, kept, sheet) if given else None
         values, features = _read_body(table, replace(columns, samples=kept))
     table.numbers.note_ties(values)
-    if names_summary(features[-1]):
+    if (
+        len(features) > 2
+        and names_summary(features[-1])
+        and np.allclose(np.nansum(values[:-1], 0), values[-1])
+    ):
+        table.notes.append(
+            f"Left out the last row, {quoted(features.pop())}, which is the sum of the others."
+        )
+        values = values[:-1]
+    elif names_summary(features[-1]):
         table.notes.append(f"The last row, {quoted(features[-1])}, was read as a feature; see --ignore-rows.")
     return MatrixFile(
         values,
