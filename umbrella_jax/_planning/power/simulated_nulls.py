@@ -69,7 +69,7 @@ def levels_of_resampled_test(alpha: float) -> Float[np.ndarray, " turn"]:
 
 
 def simulated_quantiles(
-    sample: NullSampler, alphas: Sequence[ArrayOrNumber], sizes: Sequence[int], may_enlarge: bool = False
+    sample: NullSampler, alphas: Sequence[ArrayOrNumber], sizes: Sequence[int]
 ) -> Float[np.ndarray, "column level *turn"]:
     """The largest values that each column's test accepts at its level, or levels, from so many resamples.
 
