@@ -72,13 +72,19 @@ class CriticalValue(float):
 class NullDistribution(Report):
     """The distribution of a statistic when all groups have one distribution.
 
+    Ask it for a tail with `pvalue`, and for the border of a test with `critical_value`.
+
     Attributes:
-        test, sizes: What it is the distribution of.
-        method: "exact", "permutation", "bootstrap" or "asymptotic".
+        test: The statistic.
+        sizes: The size of each group. With blocks, its total over all of them.
+        method: "exact", "permutation", "bootstrap" or "asymptotic": the one that ran.
         n_resamples: Behind a Monte Carlo distribution, else None.
         mean, variance: Of the statistic.
-        support, probabilities: The values that occur, and their chances; None for a limit.
-        n_blocks, block_weights: None without blocks. With them, `sizes` are the groups' totals.
+        support, probabilities: The values that occur, and their chances. None for a limit.
+        n_blocks, block_weights: How many blocks there are and how they are weighted, or None without any.
+
+    See Also:
+        null_distribution: Makes one.
     """
 
     test: Statistic
@@ -114,9 +120,15 @@ class NullDistribution(Report):
     @overload
     def pvalue(self, x: Array | Sequence[float], *, strict: bool = False) -> np.ndarray: ...
     def pvalue(self, x: ArrayLike | Sequence[float], *, strict: bool = False) -> float | np.ndarray:
-        """P(T >= x), for a number or an array. A value within rounding of x counts as x.
+        """P(T >= x), the p-value of a statistic that has the value `x`.
 
-        `strict=True` gives P(T > x), with a warning: that is not a valid p-value.
+        Args:
+            x: A number or an array. An outcome within rounding of `x` counts as `x`, so pass the statistic
+                with all its digits.
+            strict: Give P(T > x), with a warning: that is not a valid p-value.
+
+        Returns:
+            A probability for each `x`. From B resamples of which b reach `x`, it is (b + 1) / (B + 1).
         """
         given = np.asarray(x)
         if given.dtype.kind not in "iuf":
@@ -134,7 +146,15 @@ class NullDistribution(Report):
         return tail if tail.ndim else float(tail)
 
     def critical_value(self, alpha: float) -> CriticalValue:
-        """The least attainable c with P(T >= c) <= alpha, or infinity if there is none."""
+        """The value from which on a test rejects.
+
+        Args:
+            alpha: The level of the test.
+
+        Returns:
+            The least attainable c with P(T >= c) <= `alpha`, or infinity if there is none. It is a float,
+            whose `attained_alpha` is P(T >= c).
+        """
         alpha = check_probability("alpha", alpha)
         if not isinstance(self._law, Table):
             value = self._origin + self._scale * self._law.critical_value(alpha)
@@ -180,20 +200,40 @@ def null_distribution(
     blocks: int | None = None,
     block_weights: BlockWeights = "van-elteren",
 ) -> NullDistribution:
-    """The null distribution of a statistic, for groups labelled 0 to k - 1.
+    """The null distribution of a rank statistic, from the group sizes and the ties alone.
+
+    Use it in place of a printed table: for a critical value, for the level that a small design really
+    attains, or for the p-value of a statistic that a paper reports without its data. With the data at hand,
+    use `homogeneity_test`. The groups are labelled 0 to k - 1, and a known peak is one of these numbers.
 
     Args:
-        statistic: By default `ChenWolfe()`.
+        statistic: By default `ChenWolfe()`. `MaxOf` and `Downturn` have no such distribution.
         sizes: The size of each group. For unequal blocks, `sizes[block][group]`.
         ties: How often each distinct value occurs in the pooled sample, from the smallest up: the counts
             of `numpy.unique`. With blocks, one such list for each. By default there are no ties.
+        method: "exact", "permutation", "bootstrap", "asymptotic", or "auto": the limit where all groups are
+            large, else exact where that takes about a second, else permutations.
+        n_resamples: How many resamples stand for the distribution, if it is resampled.
+        seed: Equal seeds give equal resamples.
         blocks: The number of blocks, if each has these sizes.
-        method, n_resamples, seed, block_weights: As in `homogeneity_test`.
+        block_weights: "van-elteren" or "equal", as in `homogeneity_test`.
+
+    Returns:
+        A `NullDistribution`, which gives p-values, critical values and moments.
 
     >>> from umbrella_jax import MackWolfe
-    >>> critical = null_distribution(MackWolfe(peak=2), [3] * 5).critical_value(0.05)
-    >>> critical, round(critical.attained_alpha, 4)
-    (41.0, 0.0385)
+    >>> null = null_distribution(MackWolfe(peak=2), [3] * 5)
+    >>> critical = null.critical_value(0.05)
+    >>> critical, round(critical.attained_alpha, 4), round(null.pvalue(45), 4)
+    (41.0, 0.0385, 0.0086)
+
+    See Also:
+        homogeneity_test: The p-value of a data set.
+        power: How often the test rejects under an alternative.
+
+    References:
+        Phipson, B. and Smyth, G. K. (2010). Permutation p-values should never be zero. Statistical
+        Applications in Genetics and Molecular Biology 9(1).
     """
     test, cells = ChenWolfe() if statistic is None else as_statistic(statistic), _whole_cells(sizes, blocks)
     if test.is_combination:

@@ -52,6 +52,7 @@ DRAWS_PER_AUDIT = 4096
 _PILOT_MARGINS = 12
 _MOST_PILOT_DRAWS, _MOST_PILOT_VALUES = 256, 2**21
 _MOST_PILOT_EXCEEDANCES = 500
+_DRAWS_FOR_INFINITE_SCORES = 32
 # The least uncertainty of a critical value, on the scale of a z-score.
 _LEAST_WIDTH = 0.01
 # A kernel corrects `Downturn` for the pooled ties, and the real test for those of each comparison.
@@ -124,11 +125,15 @@ def audited_counts(
     counts = np.rint(WHOLE_REJECTION * ndtr(distance))
     # The best chance is proportional to sqrt(f (1 - f)). This one falls more slowly, in case f is too sure.
     chance = np.maximum(_MOST_CHANCE / (1 + np.abs(distance / 1.5) ** 3), _least_chance(test, cutoffs))
+    if test.uses_values and (is_off_scale := grades == np.iinfo(grades.dtype).max).any():
+        share = _share_of_infinite_scores_rejected(study, design, population, test)
+        counts[is_off_scale] = np.rint(WHOLE_REJECTION * share)
+        chance[is_off_scale] = chance[is_off_scale].clip(2 * _MOST_CHANCE * math.sqrt(share * (1 - share)))
     is_audited = (
         words_on_host(stream(study.seed, "audits", study.sizes[design]), numbers, 1)[0] < chance * 2**32
     )
     if is_audited.any():
-        rejected = _rejects(study, design, population, test, numbers[is_audited])
+        rejected = _rejects(study, design, population, test, study.draw_stream(design), numbers[is_audited])
         counts[is_audited] += np.rint((WHOLE_REJECTION * rejected - counts[is_audited]) / chance[is_audited])
     return counts.astype(np.int64)
 
@@ -141,15 +146,52 @@ def _least_chance(test: Statistic, cutoffs: Cutoffs) -> float:
     return float(np.clip(variation**2, _LEAST_CHANCE, _MOST_CHANCE / 2))
 
 
+def _share_of_infinite_scores_rejected(
+    study: Study, design: int, population: Population, test: Statistic
+) -> float:
+    """Among some draws of the pilot, or 1 if none of them has such a score.
+
+    Groups without spread give an infinite F or t. That lies beyond every cutoff, yet in a small sample
+    permutations reach it often.
+    """
+    if not has_ties(study.designs[design]):
+        return 1.0
+    own_stream, draws = (
+        stream(study.seed, "pilot", study.sizes[design]),
+        np.arange(_DRAWS_FOR_INFINITE_SCORES),
+    )
+    scores = _observed(study, design, population, test, own_stream, draws).score
+    infinite = draws[np.isposinf(scores).reshape(-1, len(draws)).any(axis=0)]
+    return (
+        float(_rejects(study, design, population, test, own_stream, infinite).mean())
+        if len(infinite)
+        else 1.0
+    )
+
+
+def _observed(
+    study: Study,
+    design: int,
+    population: Population,
+    test: Statistic,
+    draw_stream: int,
+    draws: Int[np.ndarray, " draw"],
+) -> Observed:
+    arrangement = arrange_on_host(population, draw_stream, draws, tied=has_ties(study.designs[design]))
+    return Observed.joined([observe(test, arrangement, direction) for direction in study.directions(test)])
+
+
 def _rejects(
-    study: Study, design: int, population: Population, test: Statistic, draws: Int[np.ndarray, " draw"]
+    study: Study,
+    design: int,
+    population: Population,
+    test: Statistic,
+    draw_stream: int,
+    draws: Int[np.ndarray, " draw"],
 ) -> Bool[np.ndarray, " draw"]:
     """Test the numbered draws as real data sets, each with resamples of its own."""
     sizes, directions = study.sizes[design], study.directions(test)
-    arrangement = arrange_on_host(
-        population, study.draw_stream(design), draws, tied=has_ties(study.designs[design])
-    )
-    observed = Observed.joined([observe(test, arrangement, direction) for direction in directions])
+    observed = _observed(study, design, population, test, draw_stream, draws)
     names = [(sizes, draw) for _ in directions for draw in draws.tolist()]
     schedule = Schedule(study.resamples_per_draw, study.seed, names=names, is_long_run=_is_long_run(study))
     if test.uses_values and not test.is_combination:
