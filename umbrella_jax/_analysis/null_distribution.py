@@ -157,7 +157,7 @@ class NullDistribution(Report):
         """
         alpha = check_probability("alpha", alpha)
         if not isinstance(self._law, Table):
-            value = self._origin + self._scale * self._law.critical_value(alpha)
+            value = self._origin + self._scale * float(self._law.critical_value(alpha))
             return CriticalValue(value, alpha if value < math.inf else 0)
         levels = self.pvalue(self._law.values)
         rejected = np.flatnonzero(at_most(levels, alpha))

@@ -34,7 +34,7 @@ class PooledScores:
             untied = statistic.by_sizes(margins.sizes, len(codes))
         self._kinds: list[list[np.ndarray]] = []
         for scores in untied:
-            averaged = average_over_ties(scores, margins)[runs.cumsum() - 1, 0][codes]
+            averaged = average_over_ties(scores.standard, margins)[runs.cumsum() - 1, 0][codes]
             deviation = averaged.std(ddof=1)
             # The untied scores have variance 1; what ties leave below this is rounding error.
             standard = averaged / deviation if deviation > 1e-9 else np.zeros_like(averaged)

@@ -14,6 +14,7 @@ from jaxtyping import Float
 from umbrella_jax._core.arrangement import Margins
 from umbrella_jax._core.blocks import distinct_blocks
 from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics.blocks import Summed
 
 from .base import Route
 from .contingency import every_table, table_seconds
@@ -37,7 +38,7 @@ class _Outcomes(NamedTuple):
 
 
 def convolution_route(
-    statistic: Statistic, margins: Margins, budget: float, route_of_block: _RouteOfBlock
+    statistic: Summed, margins: Margins, budget: float, route_of_block: _RouteOfBlock
 ) -> Route[Table] | None:
     """For one lane.
 
@@ -67,7 +68,7 @@ def convolution_route(
 
 
 def _of_block(
-    statistic: Statistic, margins: Margins, budget: float, route_of_block: _RouteOfBlock
+    statistic: Summed, margins: Margins, budget: float, route_of_block: _RouteOfBlock
 ) -> tuple[float, _Outcomes] | None:
     """The seconds that a block's null took, and that null."""
     own = statistic.unblocked

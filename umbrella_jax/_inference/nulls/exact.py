@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from umbrella_jax._core.arrays import slack
 from umbrella_jax._engine.enumeration import enumerate_statistics
 from umbrella_jax._engine.evaluation import HOST_STEPS
 from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics.blocks import Summed
 
 from .base import Route
 from .contingency import null_of_tables, table_seconds
@@ -59,10 +61,13 @@ def _table_route(
     routes.append(product := generating_function_route(statistic, margins))
     routes.append(rank_sum_route(statistic, margins, to_beat(), budget))
     if statistic.adds_over_blocks:
-        routes.append(convolution_route(statistic, margins, to_beat(), _table_route))
-    elif statistic.is_one_sum and product is None:
-        recursion = plan_recursion(statistic, margins, to_beat())
-        routes.append(recursion and Route(recursion.seconds, recursion.solve))
+        routes.append(convolution_route(cast(Summed, statistic), margins, to_beat(), _table_route))
+    elif (
+        statistic.is_one_sum
+        and product is None
+        and (recursion := plan_recursion(statistic, margins, to_beat()))
+    ):
+        routes.append(Route(recursion.seconds, recursion.solve))
     cheapest = min(filter(None, routes), key=lambda route: route.seconds)
     return cheapest if cheapest.seconds <= budget else None
 

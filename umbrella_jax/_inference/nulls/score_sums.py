@@ -18,7 +18,7 @@ from umbrella_jax._engine.batches import stream
 from .base import SMALLEST_PVALUE, MethodUsed, Resampling, Route, Tail
 from .saddlepoint import TiltedSum
 from .subset_sums import Stratum, exact_seconds, exact_sums, random_sums, tail_by_halves
-from .table import Table, convolved, tabulate
+from .table import Table, convolved
 
 # What the exact null of one sum may cost. A family of comparisons needs many.
 SUM_SECONDS = 0.1
@@ -72,7 +72,7 @@ def exact_sum_route(strata: Sequence[Stratum], budget: float) -> Route[Table] | 
     if len(strata) == 1:
         return Route(seconds, lambda: exact_sums(strata[0]))
     table = convolved(map(exact_sums, strata), most_products=budget / _SECONDS_PER_PRODUCT)
-    return table and Route(seconds, lambda: table)
+    return None if table is None else Route(seconds, lambda: table)
 
 
 def formula_of(stratum: Stratum) -> Formula:
@@ -119,7 +119,8 @@ def _best_tail(strata: Sequence[Stratum], resampling: Resampling) -> UpperTail:
         return lambda threshold: _as_tail(formula.tail(threshold), formula.method)
     generator = np.random.default_rng(stream(resampling.seed, "subset sums" if is_single else "strata"))
     sums = sum(np.concatenate(list(random_sums(each, resampling.n_resamples, generator))) for each in strata)
-    sample = Table(*tabulate(np.asarray(sums), np.int64), "permutation")
+    values, counts = np.unique(sums, return_counts=True)
+    sample = Table(values, counts, "permutation")
 
     def by_resampling(threshold: int) -> Tail:
         pvalue, error = map(float, sample.tail_with_error(threshold))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jax.typing import DTypeLike
 from jaxtyping import Float
 
 from umbrella_jax._core.arrays import Array, ArrayOrNumber, slack
@@ -19,9 +18,9 @@ from .base import MethodUsed, Null, at_most
 _PLAIN_PRODUCTS = 64
 
 
-def tabulate(values: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:
+def tabulate(values: np.ndarray) -> np.ndarray:
     """[2, n] distinct values and how often each occurs."""
-    return np.array(np.unique(values, return_counts=True), dtype=dtype)
+    return np.array(np.unique(values, return_counts=True), dtype=np.float64)
 
 
 @dataclass
@@ -76,13 +75,15 @@ def convolved(tables: Iterable[Table], most_products: float = math.inf) -> Table
 
     Positive numbers are only added and multiplied, so every chance keeps its relative precision.
     """
-    sums, chances, n_products = np.zeros(1, np.int64), np.ones(1), 0
+    sums: np.ndarray = np.zeros(1, np.int64)
+    chances: np.ndarray = np.ones(1)
+    n_products = 0
     for table in tables:
         values, n_pairs = table.values.astype(np.int64), len(table.values) * len(sums)
         if (n_products := n_products + n_pairs) > most_products:
             return None
         lowest, first, second = sums[0] + values[0], sums - sums[0], values - values[0]
-        if float(first[-1]) * float(second[-1]) < _PLAIN_PRODUCTS * n_pairs > first[-1] + second[-1]:
+        if (first[-1] + 1.0) * (second[-1] + 1.0) < _PLAIN_PRODUCTS * n_pairs:
             chances = np.convolve(np.bincount(first, chances), np.bincount(second, table.weights))
             sums = np.arange(len(chances))
         else:

@@ -99,7 +99,7 @@ def _without_resampling(study: Study, test: Statistic, margins: Margins) -> Cali
     route = choose_null(test, margins.lanes([0]), study.method)
     assert route is not None
     null = route.solve()
-    critical = null.critical_value(study.level(test))
+    critical = float(null.critical_value(study.level(test)))
     columns = np.ones(len(study.directions(test)))
     return Calibration(
         method or null.method,
