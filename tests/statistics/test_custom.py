@@ -235,3 +235,19 @@ def test_a_constant_that_the_function_cancels_changes_no_pvalue(offset):
     result = uj.homogeneity_test(moved, last_less_first)
     assert (result.method, result.pvalue) == ("exact", pytest.approx(expected.pvalue))
     assert result.statistic == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize("ranks", [True, False])
+def test_a_function_that_pairs_values_by_slot_is_warned_of(ranks):
+    paired = uj.CustomStatistic(lambda values, sizes: jnp.sign(values[1] - values[0]).sum(), ranks=ranks)
+    with pytest.warns(UserWarning, match="depends on the order of the slots"):
+        uj.homogeneity_test([[1, 6, 3, 8], [2, 7, 4, 5]], paired)
+
+
+def test_a_function_that_returns_nan_says_so():
+    of_values = uj.CustomStatistic(lambda values, sizes: jnp.log(values[1].sum()))
+    with pytest.warns(UserWarning, match="returned NaN or -inf on the data"):
+        assert uj.homogeneity_test([[1, 6], [-2, 1]], of_values).pvalue == 1
+    of_ranks = uj.CustomStatistic(lambda ranks, sizes: jnp.log(-ranks.sum()), ranks=True)
+    with pytest.warns(UserWarning, match="returned NaN or -inf on all the ranks"):
+        uj.null_distribution(of_ranks, (2, 2))

@@ -1,16 +1,25 @@
-"""The test statistics, a module per family."""
+"""The test statistics, a module per family.
 
-from .base import Statistic
+Other packages ask a statistic for its properties (`base`) or its form (`forms`), and never for its class.
+"""
+
+from .base import Constants, Evaluation, PaddedFunction, Statistic, TailFunction
 from .brunner_munzel import BrunnerMunzel
-from .custom import CustomStatistic
+from .censoring import for_censored, scores_of_censored
+from .custom import CustomStatistic, apply_function, as_statistic
+from .downturn import Downturn
+from .either_direction import for_alternative
 from .goyal_kumar import GoyalKumar
+from .largest_z import EachAgainstEarlier, PairsOfGroups
 from .linear import Brion, HettmanspergerNorton, LinearRank
 from .mack_wolfe import ChenWolfe, Jonckheere, MackWolfe
 from .max_of import MaxOf
+from .names import name_in_words, short_name
 from .parametric import AnovaF, MaxContrast
 from .scores import AnsariBradley, Klotz, KruskalWallis, LocationScale, Mood, VanDerWaerden
 from .shan import Shan
 from .weighted_pairs import WeightedPairs
+from .wording import alternative_in_words
 from .zhang import Zhang
 
 __all__ = [
@@ -19,7 +28,11 @@ __all__ = [
     "Brion",
     "BrunnerMunzel",
     "ChenWolfe",
+    "Constants",
     "CustomStatistic",
+    "Downturn",
+    "EachAgainstEarlier",
+    "Evaluation",
     "GoyalKumar",
     "HettmanspergerNorton",
     "Jonckheere",
@@ -31,9 +44,20 @@ __all__ = [
     "MaxContrast",
     "MaxOf",
     "Mood",
+    "PaddedFunction",
+    "PairsOfGroups",
     "Shan",
     "Statistic",
+    "TailFunction",
     "VanDerWaerden",
     "WeightedPairs",
     "Zhang",
+    "alternative_in_words",
+    "apply_function",
+    "as_statistic",
+    "for_alternative",
+    "for_censored",
+    "name_in_words",
+    "scores_of_censored",
+    "short_name",
 ]

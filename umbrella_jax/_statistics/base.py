@@ -318,6 +318,38 @@ class Statistic:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+class Derived(Statistic):
+    """Made from another statistic, whose needs and whose peak it shares."""
+
+    statistic: Statistic
+
+    @property
+    def one_sided(self) -> Statistic:
+        return self.statistic.one_sided
+
+    @property
+    def least_size(self) -> int:
+        return self.statistic.least_size
+
+    @property
+    def uses_values(self) -> bool:
+        return self.statistic.uses_values
+
+    @property
+    def estimates_peak(self) -> bool:
+        return self.statistic.estimates_peak
+
+    def known_peak(self, n_groups: int) -> int | None:
+        return self.statistic.known_peak(n_groups)
+
+    @property
+    def has_exact_variance(self) -> bool:
+        return self.statistic.has_exact_variance
+
+    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
+        return self.statistic.limit_fault(sizes, tied)
+
+
 class _Static(NamedTuple):
     leaf_names: tuple[str, ...]
     other_fields: tuple[tuple[str, object], ...]

@@ -15,6 +15,7 @@ from umbrella_jax._core.blocks import (
     Blocks,
     block_places,
     block_sources,
+    block_weight,
     compares_groups,
     distinct_blocks,
     split_margins,
@@ -25,7 +26,7 @@ from umbrella_jax._core.tally import Totals, Wanted
 from umbrella_jax._core.walk import walk_on_host
 
 from .additive import Additive, Terms
-from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
+from .base import Constants, Derived, Evaluation, LimitFamily, Statistic, statistic_class
 from .custom import CustomStatistic
 from .max_of import MaxOf
 from .normal import NormalStatistic
@@ -69,10 +70,6 @@ def unblocked(statistic: Statistic) -> Statistic:
     return statistic.unblocked
 
 
-def reported_moments(statistic: Statistic, margins: Margins) -> tuple[float, float] | None:
-    return statistic.null_moments(margins)
-
-
 def blocks_in_words(n_blocks: int | None, weights: BlockWeights | None) -> str:
     """For a report; empty without blocks."""
     if not n_blocks:
@@ -87,10 +84,9 @@ class BlockedConstants(NamedTuple):
     whole: Constants  # of all blocks together; None while that waits for a draw's ties
 
 
-class Blocked(Statistic):
+class Blocked(Derived):
     """Its margins have `cells`. It describes itself as the statistic of a single block does."""
 
-    statistic: Statistic
     rows: int  # the most observations in a block
     weights: BlockWeights
 
@@ -102,18 +98,6 @@ class Blocked(Statistic):
     @property
     def directional(self) -> bool:  # type: ignore[override]
         return self.statistic.directional
-
-    @property
-    def least_size(self) -> int:
-        return self.statistic.least_size
-
-    @property
-    def uses_values(self) -> bool:
-        return self.statistic.uses_values
-
-    @property
-    def estimates_peak(self) -> bool:
-        return self.statistic.estimates_peak
 
     @property
     def is_blocked(self) -> bool:
@@ -128,10 +112,6 @@ class Blocked(Statistic):
         return self.statistic
 
     @property
-    def one_sided(self) -> Statistic:
-        return self.statistic.one_sided
-
-    @property
     def looks_both_ways(self) -> bool:
         return self.statistic.looks_both_ways
 
@@ -139,18 +119,8 @@ class Blocked(Statistic):
     def tests_equal_groups(self) -> bool:
         return self.statistic.tests_equal_groups
 
-    @property
-    def has_exact_variance(self) -> bool:
-        return self.statistic.has_exact_variance
-
-    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
-        return self.statistic.limit_fault(sizes, tied)
-
     def warn_of_undefined(self, observed: Evaluation, margins: Margins) -> None:
         self.statistic.warn_of_undefined(observed, margins)
-
-    def known_peak(self, n_groups: int) -> int | None:
-        return self.statistic.known_peak(n_groups)
 
     def resolved(self, labels: Sequence[Label]) -> Self:
         return self
@@ -311,11 +281,9 @@ class Pooled(Blocked):
         assert margins.cells is not None
         split = split_margins(margins, self.rows)
         mean_total = np.broadcast_to(margins.total / len(margins.cells), margins.start.shape[1:])
-        stretch = (np.tile(mean_total, len(margins.cells)) + 1) / (split.total + 1)
+        mean_weight = block_weight(np.tile(mean_total, len(margins.cells)), self.weights)
         whole = self.statistic.by_sizes(margins.sizes, len(margins.start))
-        return self._assembled(
-            margins, split, stretch if self.weights == "van-elteren" else np.ones(1), whole
-        )
+        return self._assembled(margins, split, block_weight(split.total, self.weights) / mean_weight, whole)
 
     def tallies(self, constants: BlockedConstants) -> Wanted:
         return self.statistic.tallies(constants.whole)

@@ -6,7 +6,6 @@ last group and a trough at the first.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from umbrella_jax._core.checks import Alternative, BlockWeights
 from umbrella_jax._core.tally import Counts, Step, Tally, Totals, Wanted
 
 from .additive import Additive, Terms
-from .base import Constants, Evaluation, LimitFamily, Statistic, statistic_class
+from .base import Constants, Derived, Evaluation, LimitFamily, Statistic, statistic_class
 from .max_of import MaxOf
 from .normal import NormalStatistic
 from .selections import EitherWay, Selection, ZScores, larger_of
@@ -37,11 +36,6 @@ def for_alternative(statistic: Statistic, alternative: Alternative) -> Statistic
     if statistic.is_combination:
         return MaxOf.of_members(EitherDirection(m) if m.directional else m for m in statistic.members)
     return EitherDirection(statistic)
-
-
-def changes_sign(statistic: Statistic) -> bool:
-    """Whether negating the data negates the statistic's tallies and leaves its constants as they are."""
-    return isinstance(statistic, NormalStatistic) and statistic.changes_sign
 
 
 @dataclass(frozen=True)
@@ -88,7 +82,7 @@ class _BothWays(NamedTuple):
 
 
 @statistic_class
-class EitherDirection(Additive):
+class EitherDirection(Derived, Additive):
     """The larger of a statistic's scores on the data and on the negated data.
 
     A trough at one end is reported as a peak at the other, so that a trend has one description.
@@ -100,19 +94,11 @@ class EitherDirection(Additive):
     directional = False
 
     def __repr__(self) -> str:
-        return f"two-sided {self.one_sided}"
-
-    @property
-    def one_sided(self) -> Statistic:
-        return self.statistic
+        return f"two-sided {self.statistic}"
 
     @property
     def looks_both_ways(self) -> bool:
         return True
-
-    @property
-    def uses_values(self) -> bool:
-        return self.statistic.uses_values
 
     @property
     def limit(self) -> LimitFamily | None:
@@ -120,55 +106,37 @@ class EitherDirection(Additive):
             return "joint normal"
         return "isotonic" if self.statistic.limit == "isotonic" else None
 
-    @property
-    def has_exact_variance(self) -> bool:
-        return self.statistic.has_exact_variance
-
-    def limit_fault(self, sizes: Sequence[int], tied: bool) -> str | None:
-        return self.statistic.limit_fault(sizes, tied)
-
     def joint_covariance(self, margins: Margins) -> Float[np.ndarray, "variable variable"]:
         assert isinstance(self.statistic, NormalStatistic)
         own = self.statistic.joint_covariance(margins)
-        if changes_sign(self.statistic):
+        if self.statistic.changes_sign:
             return np.block([[own, -own], [-own, own]])
         across = np.tile(self.statistic.correlation_with_negated(margins), (1 + self.estimates_peak,) * 2)
         return np.block([[own, across], [across.T, self.statistic.joint_covariance(margins.negated())]])
 
-    @property
-    def least_size(self) -> int:
-        return self.one_sided.least_size
-
-    @property
-    def estimates_peak(self) -> bool:
-        return self.one_sided.estimates_peak
-
-    def known_peak(self, n_groups: int) -> int | None:
-        return self.one_sided.known_peak(n_groups)
-
     def by_sizes(self, sizes: Array, rows: int) -> Constants:
-        return self.one_sided.by_sizes(sizes, rows)
+        return self.statistic.by_sizes(sizes, rows)
 
     def by_ties(self, by_sizes: Constants, margins: Margins) -> _BothWays:
-        of_data = self.one_sided.by_ties(by_sizes, margins)
-        if changes_sign(self.one_sided):
+        of_data = self.statistic.by_ties(by_sizes, margins)
+        if isinstance(self.statistic, NormalStatistic) and self.statistic.changes_sign:
             return _BothWays(of_data, None, [])
-        of_negated = self.one_sided.by_ties(by_sizes, margins.negated())
+        of_negated = self.statistic.by_ties(by_sizes, margins.negated())
         scores = [
             None if rows is None else namespace(rows).stack([*map(margins.reversed_rows, rows)])
-            for rows in self.one_sided.tallies(of_negated).values()
+            for rows in self.statistic.tallies(of_negated).values()
         ]
         return _BothWays(of_data, of_negated, scores)
 
     def tallies(self, constants: _BothWays) -> Wanted:
-        wanted = dict(self.one_sided.tallies(constants.of_data))
+        wanted = dict(self.statistic.tallies(constants.of_data))
         if constants.of_negated is not None:
-            wanted.update(zip(map(OfNegated, self.one_sided.tallies(constants.of_negated)), constants.scores))
+            wanted.update(zip(map(OfNegated, self.statistic.tallies(constants.of_negated)), constants.scores))
         return wanted
 
     def evaluate(self, totals: Totals, constants: _BothWays) -> Evaluation:
-        peak = self.one_sided.evaluate(totals, constants.of_data)
-        return larger_of(peak, self.one_sided.evaluate(*self._of_negated_data(totals, constants)))
+        peak = self.statistic.evaluate(totals, constants.of_data)
+        return larger_of(peak, self.statistic.evaluate(*self._of_negated_data(totals, constants)))
 
     @property
     def is_additive(self) -> bool:
@@ -203,20 +171,20 @@ class EitherDirection(Additive):
 
     @property
     def selection(self) -> Selection | None:
-        return self.one_sided.selection and EitherWay(self.one_sided.selection)
+        return self.statistic.selection and EitherWay(self.statistic.selection)
 
     def z_scores(self, totals: Totals, constants: _BothWays) -> ZScores:
-        of_data = self.one_sided.z_scores(totals, constants.of_data)
-        return [*of_data, *self.one_sided.z_scores(*self._of_negated_data(totals, constants))]
+        of_data = self.statistic.z_scores(totals, constants.of_data)
+        return [*of_data, *self.statistic.z_scores(*self._of_negated_data(totals, constants))]
 
     def rounding_scale(self, margins: Margins, constants: _BothWays) -> Array:
-        if not self.one_sided.is_one_sum:
-            return self.one_sided.rounding_scale(margins, constants.of_data)
+        if not self.statistic.is_one_sum:
+            return self.statistic.rounding_scale(margins, constants.of_data)
         return margins.total**0.5  # that of a z-score
 
     def _of_negated_data(self, totals: Totals, constants: _BothWays) -> tuple[Totals, Constants]:
         if constants.of_negated is None:
-            negated = {tally: -totals[tally] for tally in self.one_sided.tallies(constants.of_data)}
+            negated = {tally: -totals[tally] for tally in self.statistic.tallies(constants.of_data)}
             return negated, constants.of_data
         return negated_totals(totals), constants.of_negated
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 from umbrella_jax._core.checks import Alternative, Label
 
-from . import AnovaF, AnsariBradley, CustomStatistic, Klotz, LocationScale, MaxContrast, Mood, Statistic
+from .base import Statistic
 from .downturn import Downturn
+from .parametric import AnovaF, MaxContrast
+from .scores import AnsariBradley, Klotz, LocationScale, Mood
 
 
 def alternative_in_words(test: Statistic, alternative: Alternative, labels: Sequence[Label]) -> str:
@@ -22,7 +24,7 @@ def _of_member(member: Statistic, alternative: Alternative, labels: Sequence[Lab
     if isinstance(member, MaxContrast):
         sign = {"greater": "positive", "less": "negative", "two-sided": "not zero (two-sided)"}[alternative]
         return f"some contrast of the group means is {sign}"
-    if isinstance(member, CustomStatistic) and not isinstance(member, AnovaF):
+    if member.user_function is not None and not isinstance(member, AnovaF):
         data = {"greater": "", "less": " of the negated data", "two-sided": " of the data or their negatives"}
         side = alternative if member.directional else "greater"
         return f"the groups differ so as to raise the statistic{data[side]}"
@@ -40,6 +42,8 @@ def _shapes(member: Statistic, labels: Sequence[Label]) -> tuple[str, str]:
         return "both rises and later falls", "both falls and later rises"
     peak = member.resolved(labels).known_peak(len(labels))
     if peak is None and not member.estimates_peak:
+        if member.limit == "joint normal":
+            return "follows one of the patterns", "follows one of the patterns upside down"
         return "follows the pattern", "follows the pattern upside down"
     if peak in (0, len(labels) - 1):
         rises, falls = (f"{verb} from {labels[0]} to {labels[-1]}" for verb in ("rises", "falls"))
