@@ -86,7 +86,7 @@ class WeightedPairs(PairStatistic):
         if not isinstance(self.weights, str):
             # Only the difference between a pair's two weights matters, and a z-score ignores their scale.
             net = self._stack() - self._stack().swapaxes(1, 2)
-            return PairForm(with_lanes(net / abs(net).max(axis=(1, 2), keepdims=True), sizes))
+            return PairForm(with_lanes(net / namespace(net).abs(net).max(axis=(1, 2), keepdims=True), sizes))
         (lower, upper), xp = np.indices((len(sizes),) * 2), namespace(sizes)
         distances = 1 if self.weights == "effects" else abs(upper - lower)
         weights = with_lanes(umbrella_pairs(len(sizes), self.candidates(len(sizes))) * distances, sizes)
