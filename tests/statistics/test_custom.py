@@ -249,5 +249,6 @@ def test_a_function_that_returns_nan_says_so():
     with pytest.warns(UserWarning, match="returned NaN or -inf on the data"):
         assert uj.homogeneity_test([[1, 6], [-2, 1]], of_values).pvalue == 1
     of_ranks = uj.CustomStatistic(lambda ranks, sizes: jnp.log(-ranks.sum()), ranks=True)
-    with pytest.warns(UserWarning, match="returned NaN or -inf on all the ranks"):
-        uj.null_distribution(of_ranks, (2, 2))
+    with pytest.warns(UserWarning, match="returned NaN or -inf") as caught:
+        uj.homogeneity_test([[1, 6], [-2, 1]], of_ranks)
+    assert "on all the ranks that it was tried on" in str(caught[0].message)

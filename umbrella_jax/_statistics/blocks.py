@@ -66,10 +66,6 @@ def in_blocks(
     return Summed(statistic, rows, weights)
 
 
-def unblocked(statistic: Statistic) -> Statistic:
-    return statistic.unblocked
-
-
 def blocks_in_words(n_blocks: int | None, weights: BlockWeights | None) -> str:
     """For a report; empty without blocks."""
     if not n_blocks:
