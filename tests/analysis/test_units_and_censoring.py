@@ -38,7 +38,7 @@ def test_the_reference_values(case):
 
 
 def findings(result):
-    return {name: value for name, value in result.to_dict().items() if name not in ("summary", "cautions")}
+    return {name: value for name, value in result.to_dict().items() if name != "cautions"}
 
 
 @pytest.mark.parametrize("verb", VERBS)

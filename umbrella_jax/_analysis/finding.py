@@ -54,10 +54,9 @@ class Finding(Report):
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Json]:
-        """The fields as plain values, ready for JSON."""
-        return jsonable(
-            vars(self) | {"summary": self.summary and self.summary.to_dict(), "cautions": self.cautions}
-        )
+        """The fields as plain values, ready for JSON. The `summary` has a `to_dict` of its own."""
+        fields = {name: value for name, value in vars(self).items() if name != "summary"}
+        return jsonable(fields | {"cautions": self.cautions})
 
     def _headed(self, title: str, alternative: str, lines: Mapping[str, object]) -> str:
         """A report: what was sought, in which data, then `lines`, then the cautions."""

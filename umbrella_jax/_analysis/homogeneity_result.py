@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from umbrella_jax._core.checks import Alternative, BlockWeights, Direction, Label, check_probability
 from umbrella_jax._core.public import public
@@ -36,7 +36,7 @@ class HomogeneityResult(Finding):
         n_resamples: Behind a Monte Carlo p-value.
         zscore, df: The standardised statistic, or the degrees of freedom of a chi-square or t.
         null_mean, null_variance: What the z-score of a known peak was standardised by.
-        peak: Its label, known or estimated; the first of `tied_peaks`, which lists all that tie for it.
+        peak, tied_peaks: The label of the peak, known or estimated, and all that tie for it.
             An estimate is only the best fit. Whether the response turns there is for `locate_peak` to say.
         direction: "greater" or "less": the side that the statistic and the peak describe. A two-sided test
             with an estimated peak reports a trend as "greater", with the peak at its high end.
@@ -74,7 +74,7 @@ class HomogeneityResult(Finding):
     n_blocks: int | None = None
     block_weights: BlockWeights | None = None
     by_splitting: bool = False
-    least_pvalue: float = 0.0
+    least_pvalue: float = field(default=0.0, compare=False)
     points_other_way: bool = False
 
     @property

@@ -133,7 +133,7 @@ def pairwise(
         Hodges and Lehmann (1963), Annals of Mathematical Statistics 34, 598-611.
     """
     confidence_level = check_probability("confidence_level", confidence_level)
-    rublik = None if scores is None or scores in CENSORED_SCORES else LocationScale(scores)
+    rublik = None if scores is None or scores == "gehan" or scores == "logrank" else LocationScale(scores)
     if rublik and alternative != "two-sided":
         raise ValueError(
             f"`alternative={alternative!r}` does not go with `scores`, whose comparisons have no direction. "
@@ -185,7 +185,7 @@ def pairwise(
     with Progress(None, " comparisons") as progress:
         if not question.is_undecided:
             estimates = estimate_pairs(question, codes, pairs, alpha, progress)
-            tests = _test_pairs(question, codes, pairs, rublik or scores or test, progress)
+            tests = _test_pairs(question, codes, pairs, scores or test, progress)
             if adjust == "max-t":
                 tests = tests._replace(z=zscores(PairsOfGroups(tuple(pairs), two_sided=False), codes))
                 oriented, sign = (codes.towards("less"), -1) if alternative == "less" else (codes, 1)
@@ -249,7 +249,7 @@ def _test_pairs(
     question: Question,
     codes: Codes,
     pairs: Sequence[Pair],
-    kind: LocationScale | PairScores | PairTest,
+    kind: PairScores | PairTest,
     progress: Progress,
 ) -> _Tests:
     alternative, resampling = question.alternative, question.resampling
@@ -266,7 +266,7 @@ def _test_pairs(
             for pair in counted(pairs, progress)
         ]
         return _Tests([tail for tail, _ in found], np.array([z for _, z in found]))
-    pooled = PooledScores(kind, codes)
+    pooled = PooledScores(LocationScale(kind), codes)
     tails = [pooled.test(i, j, resampling) for i, j in counted(pairs, progress)]
     return _Tests(tails, distances=np.array([pooled.statistics(i, j) for i, j in pairs]))
 

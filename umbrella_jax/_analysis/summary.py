@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from umbrella_jax._core.checks import Label
+from umbrella_jax._core.public import public
 from umbrella_jax._data.inputs.samples import Samples
 from umbrella_jax._data.inputs.types import Censoring, UnitSummary
 from umbrella_jax._inference import split_by_group
@@ -19,6 +20,7 @@ from .proportions import wilson_interval
 _LANDMARKS = ("least", "median", "greatest")
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class GroupSummary(TableReport):
     """What was tested: each group's size and its least, median and greatest value.
@@ -95,14 +97,14 @@ class GroupSummary(TableReport):
 
 def summarise(samples: Samples) -> GroupSummary:
     individuals = samples.individuals or samples
-    values = individuals.values.astype(np.float64)
+    values = individuals.measured
     landmarks = _landmarks(values, individuals)
     is_bound, n_censored = np.zeros(landmarks.shape, bool), None
     if (censored := individuals.censored) is not None:
         n_censored = tuple(np.bincount(individuals.groups[censored], minlength=len(landmarks)).tolist())
         farthest = np.inf if samples.censoring == "right" else -np.inf
         is_bound = _landmarks(np.where(censored, farthest, values), individuals) != landmarks
-    two_values = None if n_censored and any(n_censored) else _two_values(individuals.values)
+    two_values = None if n_censored and any(n_censored) else _two_values(individuals.values, landmarks)
     shares = None if two_values is None else _proportions(individuals, individuals.sizes == samples.sizes)
     return GroupSummary(
         samples.labels,
@@ -131,10 +133,10 @@ def _landmarks(values: Float[np.ndarray, " value"], samples: Samples) -> Float[n
     return np.array(rows)
 
 
-def _two_values(values: np.ndarray) -> tuple[float, float] | None:
+def _two_values(values: np.ndarray, landmarks: Float[np.ndarray, "group 3"]) -> tuple[float, float] | None:
     low, high = values.min(), values.max()
     is_two_valued = low != high and ((values == low) | (values == high)).all()
-    return (float(low), float(high)) if is_two_valued else None
+    return (float(landmarks[:, 0].min()), float(landmarks[:, 2].max())) if is_two_valued else None
 
 
 def _proportions(samples: Samples, are_independent: bool) -> Float[np.ndarray, "group 3"]:

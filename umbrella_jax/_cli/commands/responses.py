@@ -51,6 +51,10 @@ class _Analysis:
         results = {name: getattr(self, name) for name in ("locate_peak", "effective_dose", "pairwise")}
         return {name: result for name, result in results.items() if result is not None}
 
+    def summary(self) -> dict[str, Json]:
+        assert self.result.summary is not None
+        return self.result.summary.to_dict()
+
     def sentences(self) -> dict[str, str]:
         """The findings for a paper, as the field that they take if they were asked for."""
         if not self.has_sentences:
@@ -68,7 +72,7 @@ class _Analysis:
     def to_dict(self, is_named: bool) -> dict[str, Json]:
         names = {"endpoint": self.file.value_name, "subset": self.file.subset} if is_named else {}
         further = {key: result.to_dict() for key, result in self.further().items()}
-        return {**names, **self.result.to_dict(), **further, **self.sentences()}
+        return {**names, **self.result.to_dict(), "summary": self.summary(), **further, **self.sentences()}
 
     def row(self) -> dict[str, object]:
         fields = self.result.to_dict()
@@ -88,7 +92,7 @@ class _Analysis:
                 for (first, second), p in zip(pairs, self.pairwise.pvalue)
             ]
         results |= self.sentences()
-        summary = fields["summary"]
+        summary = self.summary()
         results |= {name: summary[name] for name in _SUMMARY_FIELDS if summary[name] is not None}
         further = (caution for result in self.further().values() for caution in result.cautions)
         results["cautions"] = [*self.result.cautions_at(self.alpha), *further]
@@ -109,6 +113,7 @@ class _Analysis:
             log_dose=log_dose,
             groups=file.groups,
             blocks=file.blocks,
+            alpha=self.alpha,
             ax=ax,
             **self.companions,
         )
@@ -125,8 +130,7 @@ class _Table(TableReport):
 
 
 def test(args: Namespace) -> None:
-    from umbrella_jax._data.files import read_samples
-    from umbrella_jax._data.files.messages import naming
+    from umbrella_jax._data.files import naming, read_samples
 
     check_destinations(args)
     statistic, files = chosen_statistic(args, args.peak), read_samples(args.file, read_options(args))
