@@ -325,3 +325,18 @@ def test_a_row_of_sums_is_no_feature(read_file):
         "a",
         "b",
     ]
+
+
+def test_groups_and_other_data_sets_are_not_unused_columns(read_file, recwarn):
+    read_file("drug,y / Cd,1 / Cd,2 / Zn,3 / Zn,5")
+    read_file("Dose,WT,WT,KO,KO / 0,1,2,0,0 / 1,3,4,0,1 / 2,5,6,0,1 / 4,7,8,1,1")
+    read_file("Dose,WT,WT,KO,KO / 0,1,2,9,8 / 0,3,4,7,6 / 5,5,6,5,4 / 5,7,8,3,2")
+    read_file("gene,a,b,c,d / g,1,2,3,4", matrix=True, sheet="sample,drug / a,Cd / b,Cd / c,Zn / d,Zn")
+    assert not recwarn.list
+
+
+def test_a_frame_may_hold_columns_of_any_type():
+    others = {"lists": [[1], []] * 12, "dates": pd.date_range("2024", periods=24), "nothing": [None] * 24}
+    for library in (pd, pl):
+        frame = library.DataFrame({"dose": DOSES, "y": Y, **{k: list(v) for k, v in others.items()}})
+        assert as_samples(frame, groups="dose", values="y", censored=[False] * 24).sizes == (6,) * 4

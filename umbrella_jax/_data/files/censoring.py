@@ -47,21 +47,19 @@ def with_censoring(file: SampleFile, grid: Grid, options: ReadOptions) -> Sample
     for i in np.flatnonzero(np.isinf(file.values)).tolist():
         limits[i] = grid.table.numbers.limit(grid.columns[file.columns[i]].cells[index_of[file.rows[i]]])
     censored, side = _marked(file, grid, options)
-    for unordered in (s for s in _INFINITY_OF if lie_beyond_limits(file.values, limits, _INFINITY_OF[s])):
-        if len(set(limits[(file.values == _INFINITY_OF[unordered]) & ~np.isnan(limits)])) == 1:
-            if unordered != side:
-                grid.table.notes.append(
-                    f"Some measured values are {'less' if unordered == 'left' else 'more'} than the limit, "
-                    "yet "
-                    f"rank {'above' if unordered == 'left' else 'below'} it; --censoring {unordered} leaves "
-                    "their order open."
-                )
-        elif side in (None, unordered):
-            side = unordered
-        else:
-            raise ValueError(
-                "Values are censored both on the left and on the right, which no test here allows."
+    for end, infinity in _INFINITY_OF.items():
+        if end == side or not lie_beyond_limits(file.values, limits, infinity):
+            continue
+        if len(set(limits[(file.values == infinity) & ~np.isnan(limits)])) == 1:
+            beyond, within = ("less", "above") if end == "left" else ("more", "below")
+            grid.table.notes.append(
+                f"Some measured values are {beyond} than the limit, yet rank {within} it; "
+                f"--censoring {end} leaves their order open."
             )
+        elif side is None:
+            side = end
+        else:
+            raise ValueError("Values are censored both on the left and on the right, which no test allows.")
     if side is not None:
         file = _at_limits(file, limits, censored, side, grid.table.notes)
     grid.table.numbers.note_ties(file.values)

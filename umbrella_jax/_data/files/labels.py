@@ -37,18 +37,7 @@ def resolve_labels(
     by_letters: dict[str, str] = {}
     for cell, index in first_index.items():
         label = tidy_label(cell)
-        if not label or ((is_missing_label(label) or is_spreadsheet_error(label)) and label not in wanted):
-            raise ValueError(
-                f"{place(index)}: the group is {quoted(label) if label else 'blank'}. Fill it in, or leave "
-                "it out with --ignore-rows or --ignore-columns"
-                + (". If that is a group's name, list it in --order." if label else ".")
-            )
-        if label == UNCALCULATED:
-            raise ValueError(
-                f"{place(index)} is a formula with no result. Recalculate the workbook and save it."
-            )
-        if any(unicodedata.category(character) == "Cc" for character in label):
-            raise ValueError(f"{place(index)}: the group {quoted(label)} has control characters. Retype it.")
+        _check_label(label, wanted, place(index))
         if spelling := numbers.label_spelling(label, distinct, place(index)):
             label = by_number.setdefault(Decimal(spelling), spelling)
             if label != spelling:
@@ -70,6 +59,19 @@ def resolve_labels(
     matched = None if order is None else _match_order(wanted, labels, by_number, is_part)
     check_group_count(len(labels))
     return [label_of[cell] for cell in cells], matched
+
+
+def _check_label(label: str, wanted: list[str], place: str) -> None:
+    if not label or ((is_missing_label(label) or is_spreadsheet_error(label)) and label not in wanted):
+        raise ValueError(
+            f"{place}: the group is {quoted(label) if label else 'blank'}. Fill it in, or leave "
+            "it out with --ignore-rows or --ignore-columns"
+            + (". If that is a group's name, list it in --order." if label else ".")
+        )
+    if label == UNCALCULATED:
+        raise ValueError(f"{place} is a formula with no result. Recalculate the workbook and save it.")
+    if any(unicodedata.category(character) == "Cc" for character in label):
+        raise ValueError(f"{place}: the group {quoted(label)} has control characters. Retype it.")
 
 
 def select(flag: str, wanted: Iterable[str], cells: Iterable[str]) -> set[str]:

@@ -1,4 +1,4 @@
-"""Wording that the reader's errors share."""
+"""Wording that the reader's errors, warnings and notes share."""
 
 from __future__ import annotations
 
@@ -7,7 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import numpy as np
+from jaxtyping import Shaped
+
 from umbrella_jax._core.checks import warn
+from umbrella_jax._data.oddities import missing_code
 from umbrella_jax._data.unused import Doubt
 
 from .options import FilePath
@@ -48,6 +52,11 @@ def report(doubt: Doubt | None, notes: list[str], dismissal: str) -> None:
         warn(f"{doubt.text}. If the column does not matter, pass {dismissal}.")
     elif doubt:
         notes.append(f"{doubt.text}.")
+
+
+def note_missing_code(values: Shaped[np.ndarray, "..."], notes: list[str]) -> None:
+    if (code := missing_code(values)) is not None:
+        notes.append(f"{code} was read as a number; if it marks a missing value, pass --na={code}.")
 
 
 def file_name(path: FilePath) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from bisect import bisect
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -16,18 +17,19 @@ from umbrella_jax._data.names import (
     are_distinct,
     letters_of,
     names_frequencies,
+    names_identifiers,
     names_summary,
 )
-from umbrella_jax._data.oddities import missing_code
 from umbrella_jax._data.unused import Tested, doubt_about
 
 from .censoring import column_of_marks, with_censoring
+from .column import Column
 from .grid import Grid, read_grid
 from .header import refuse_second_header, starts_with_header
 from .labels import crossed, set_labels
 from .layouts.base import Endpoint, InDoubt, Reading, SampleFile, refuse_summary_rows
 from .layouts.choice import choose_endpoints
-from .messages import Suggestion, choice_error, file_name, naming, report
+from .messages import Suggestion, choice_error, file_name, naming, note_missing_code, report
 from .options import FilePath, ReadOptions
 from .source import MEBIBYTE
 from .table import open_table
@@ -152,10 +154,7 @@ def _refuse_summaries_among_values(file: SampleFile, grid: Grid) -> None:
 
 def _raise_doubts(file: SampleFile, grid: Grid, options: ReadOptions) -> None:
     """Say what the values, and the columns that were not used, have against this reading."""
-    if (code := missing_code(file.values)) is not None:
-        grid.table.notes.append(
-            f"{code} was read as a number; if it marks a missing value, pass --na={code}."
-        )
+    note_missing_code(file.values, grid.table.notes)
     # The subjects that a row counts stand in one cell, and are judged as that one.
     at = np.unique(file.rows * len(grid.table.names) + file.columns, return_index=True)[1]
     groups, blocks, units = (
@@ -169,16 +168,25 @@ def _raise_doubts(file: SampleFile, grid: Grid, options: ReadOptions) -> None:
         )
     values = [] if options.count else file.values[at].tolist()
     tested = Tested(groups, blocks, units, values, file.value_name)
-    for column in grid.without(file.columns.tolist()).columns.values():
+    for column in _unused_columns(file, grid, options):
         name, dismissal = column.reference, list_flag("--ignore-columns", [column.reference])
-        if column.name or not column.is_numeric:
-            doubt = doubt_about(name, grid.beside(file.rows[at], column.position), tested, FLAGS)
-            report(doubt, grid.table.notes, dismissal)
+        doubt = doubt_about(name, grid.beside(file.rows[at], column.position), tested, FLAGS)
+        report(doubt, grid.table.notes, dismissal)
         if names_frequencies(name) and len(set(zip(values, groups))) == len(values) > 1.5 * len(set(values)):
             warn(
                 f"Each row is one value, whatever {quoted(name)} says. If it counts subjects, give each a "
                 f"row of its own. If not, pass {dismissal}."
             )
+
+
+def _unused_columns(file: SampleFile, grid: Grid, options: ReadOptions) -> Iterator[Column]:
+    """Those that may describe the values: not their groups, an index, or the data of another test."""
+    positions, endpoints = set(file.columns.tolist()), set(map(letters_of, options.value))
+    for column in grid.without(positions).columns.values():
+        is_other_set = len(positions) > 1 and not names_identifiers(column.name)
+        is_data = is_other_set or not column.name or letters_of(column.name) in endpoints
+        if not (column.is_numeric and is_data) and not (column.name and column.name == file.group_name):
+            yield column
 
 
 def _open(path: FilePath, options: ReadOptions) -> Grid:

@@ -108,7 +108,10 @@ def warn_of_unused(
     lists = {role: entries[chosen].tolist() for role, entries in roles.items() if entries is not None}
     tested = Tested(**lists, value_name=value_name)
     for name, column in columns.items():
-        entries = series_entries(as_series(column)[rows[chosen]])
+        series = as_series(column)[rows[chosen]]
+        if series.dtype.is_numeric() and series.n_unique() > max(4, 0.75 * len(series)):
+            continue
+        entries = series_entries(series)
         doubt = doubt_about(str(name), list(map(_as_cell, entries)), tested, ARGUMENTS)
         if doubt and doubt.is_grave:
             warn(f"{doubt.text}. If the column does not matter, leave it out of the frame.")

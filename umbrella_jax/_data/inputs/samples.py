@@ -47,6 +47,9 @@ from .grouping import UNLABELLED, group_indices
 from .types import Blocks, Censored, Censoring, ColumnName, Data, Groups, Order, Units, UnitSummary, Values
 from .unit_summaries import check_unit_summary, summarise_units, warn_if_sizes_follow_dose
 
+# What describes the rows comes first, even in a frame of thousands of endpoints.
+_MOST_UNUSED = 100
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -266,8 +269,8 @@ def _from_frame(
     may_be_passed = "censored" in given and "censored" not in names
     unused = {
         name: column.to_native()
-        for name, column in zip(others, map(frame.get_column, others))
-        if name not in passed and not (may_be_passed and column.n_unique() <= 2)
+        for name, column in zip(others[:_MOST_UNUSED], map(frame.get_column, others))
+        if name not in passed and not (may_be_passed and len(set(map(str, column.head(1000)))) <= 2)
     }
     return named_column(frame, "values", values), groups, companions, unused
 

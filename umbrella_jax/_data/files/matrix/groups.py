@@ -7,18 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
-from umbrella_jax._data.advice import FLAGS, flag, list_flag, listed, quoted
+from umbrella_jax._data.advice import flag, list_flag, listed, quoted
 from umbrella_jax._data.files.evidence import numbered_sets, spans
 from umbrella_jax._data.files.formats.delimited import Row
 from umbrella_jax._data.files.labels import crossed, resolve_labels, select, set_labels
-from umbrella_jax._data.files.messages import Suggestion, choice_error, file_name, naming, report
+from umbrella_jax._data.files.messages import Suggestion, choice_error, file_name, naming
 from umbrella_jax._data.files.numbers import NumberReader, is_number, spell, value_of
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.files.table import Table
 from umbrella_jax._data.groups.renaming import before_renaming
-from umbrella_jax._data.names import are_distinct, letters_of, names_groups, repeat_like_labels
-from umbrella_jax._data.unused import Tested, doubt_about
+from umbrella_jax._data.names import are_distinct, names_groups, repeat_like_labels
 
+from .descriptions import cells_of, described_by, named_row
 from .sample_sheet import SampleSheet
 
 _GIVE_GROUPS = "Give each column's group with --column-groups A,A,B,B, or a sample sheet with --samples."
@@ -82,57 +82,6 @@ def sample_groups(
     return SampleGroups(by_column, order, blocks, crossed([sets("unit", name) for name in options.units]))
 
 
-def descriptions(table: Table, sheet: SampleSheet | None) -> list[str]:
-    """The names of the sample sheet's columns, or else of the matrix's rows that describe the samples."""
-    return sheet.table.names if sheet else [row[0] for _, row in table.sample_rows]
-
-
-def raise_doubts(table: Table, groups: SampleGroups, sheet: SampleSheet | None, options: ReadOptions) -> None:
-    """Say what the unused descriptions of the samples have against the test."""
-    names, tested = (
-        descriptions(table, sheet),
-        Tested(list(groups.labels.values()), groups.blocks, groups.units),
-    )
-    used = set(
-        map(
-            letters_of, [*options.blocks, *options.units, *options.ignore_columns, options.size_factors or ""]
-        )
-    )
-    for name in names:
-        if letters_of(name) not in used and list(map(letters_of, names)).count(letters_of(name)) == 1:
-            cells = list(described_by("", name, table, list(groups.labels), sheet).values())
-            report(doubt_about(name, cells, tested, FLAGS), table.notes, flag("--ignore-columns", name))
-
-
-def size_factors(
-    given: str, table: Table, samples: list[int], kept: list[int], sheet: SampleSheet | None
-) -> list[float]:
-    """Those of the `kept` samples, from a description of the samples or from a list for all of them."""
-    if len(items := given.split(",")) > 1 and all(map(is_number, items)):
-        if len(items) != len(samples):
-            raise ValueError(
-                f"--size-factors lists {len(items)} numbers, but there are {len(samples)} samples."
-            )
-        cells, numbers = dict(zip(samples, items)), NumberReader(ReadOptions(decimal="."), None, [])
-    else:
-        cells = described_by("--size-factors", given, table, kept, sheet)
-        numbers = (sheet.table if sheet else table).numbers
-    factors = numbers.read(
-        [cells[c] for c in kept], lambda i: f"The size factor of {table.describe(kept[i])}"
-    )
-    return list(factors.tolist())
-
-
-def described_by(
-    flag_name: str, name: str, table: Table, samples: list[int], sheet: SampleSheet | None
-) -> dict[int, str]:
-    """What the sample sheet's column of this name, or else the matrix's row, says of each sample."""
-    if sheet is not None:
-        column = sheet.table.find_one(flag_name, name)
-        return {c: sheet.entries[table.names[c]][1][column] for c in samples}
-    return _cells(_named_row(flag_name, name, table), samples)
-
-
 def _source(table: Table, samples: list[int], sheet: SampleSheet | None, options: ReadOptions) -> _Source:
     if sheet is not None:
         return _from_sheet(table, samples, sheet, options)
@@ -143,7 +92,7 @@ def _source(table: Table, samples: list[int], sheet: SampleSheet | None, options
     row, cells = table.header_row, {c: table.names[c] for c in samples}
     if options.group is not None or (table.sample_rows and are_distinct(list(cells.values()))):
         chosen = _row_of_groups(table, samples, options)
-        row, cells = chosen[0], _cells(chosen, samples)
+        row, cells = chosen[0], cells_of(chosen, samples)
         table.notes.append(f"Groups are from {quoted(chosen[1][0])} in row {row}.")
     else:
         dropped = select("--drop-groups", options.drop_groups, cells.values())
@@ -192,20 +141,18 @@ def _from_sheet(table: Table, samples: list[int], sheet: SampleSheet, options: R
 
 def _row_of_groups(table: Table, samples: list[int], options: ReadOptions) -> Row:
     if options.group is not None:
-        return _named_row("--group", options.group, table)
-    filtered = {
-        _named_row("--where", name, table)[1][0] for name, wanted in options.where if len(wanted) == 1
-    }
-    filtered |= {_named_row("--blocks", name, table)[1][0] for name in options.blocks}
-    filtered |= {_named_row("--units", name, table)[1][0] for name in options.units}
+        return named_row("--group", options.group, table)
+    filtered = {named_row("--where", name, table)[1][0] for name, wanted in options.where if len(wanted) == 1}
+    filtered |= {named_row("--blocks", name, table)[1][0] for name in options.blocks}
+    filtered |= {named_row("--units", name, table)[1][0] for name in options.units}
     constant_first = sorted(table.sample_rows, key=lambda row: len(set(row[1][1:])) > 1)
-    values = {row[1][0]: list(_cells(row, samples).values()) for row in constant_first}
+    values = {row[1][0]: list(cells_of(row, samples).values()) for row in constant_first}
     varying = [name for name, cells in values.items() if repeat_like_labels(cells) and name not in filtered]
     named = [name for name in varying if names_groups(name)]
     if len(named) == 1:
         if others := [name for name in varying if name not in named]:
             table.notes.append(f"The samples also differ in {listed(others)}; --where chooses among them.")
-        return _named_row("--group", named[0], table)
+        return named_row("--group", named[0], table)
     if not varying:
         raise ValueError(f"None of {listed(values)} divides the samples into groups. {_GIVE_GROUPS}")
     raise choice_error(
@@ -215,26 +162,6 @@ def _row_of_groups(table: Table, samples: list[int], options: ReadOptions) -> Ro
             for name in named or varying
         ),
     )
-
-
-def _named_row(flag_name: str, name: str, table: Table) -> Row:
-    if not table.sample_rows:
-        raise ValueError(f"{flag_name} names a column of a sample sheet. Give the sheet with --samples.")
-    matched = select(flag_name, [name], (cells[0] for _, cells in table.sample_rows))
-    rows = [row for row in table.sample_rows if row[1][0] in matched]
-    # A channel that is the same in every sample is a common reference.
-    (row, cells), *others = [row for row in rows if len(set(row[1][1:])) > 1] or rows[:1]
-    if rivals := [number for number, other in others if other[1:] != cells[1:]]:
-        remedy = "Rename one of them" if rivals[0] == row else "Leave one out with --ignore-rows"
-        raise ValueError(
-            f"{quoted(name)} is given twice for the samples, in rows {row} and {rivals[0]}, and the two "
-            f"differ, as the channels of an array do. {remedy}."
-        )
-    return row, cells
-
-
-def _cells(row: Row, samples: list[int]) -> dict[int, str]:
-    return {c: row[1][c] if c < len(row[1]) else "" for c in samples}
 
 
 def _refuse_names_that_are_not_groups(

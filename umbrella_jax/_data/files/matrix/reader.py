@@ -12,16 +12,17 @@ from jaxtyping import Float
 
 from umbrella_jax._core.checks import warn
 from umbrella_jax._data.advice import flag, listed, quoted
-from umbrella_jax._data.files.messages import file_name, naming
+from umbrella_jax._data.files.messages import file_name, naming, note_missing_code
 from umbrella_jax._data.files.numbers import lie_beyond_limits
 from umbrella_jax._data.files.options import FilePath, ReadOptions
 from umbrella_jax._data.files.source import MEBIBYTE
 from umbrella_jax._data.files.table import Table, open_table
 from umbrella_jax._data.names import letters_of, names_counter, names_summary
-from umbrella_jax._data.oddities import missing_code
+from umbrella_jax._data.unused import Tested
 
 from .columns import MatrixColumns, choose_matrix_columns
-from .groups import descriptions, raise_doubts, sample_groups, size_factors
+from .descriptions import description_names, raise_doubts, size_factors
+from .groups import sample_groups
 from .sample_sheet import read_sample_sheet
 from .strays import (
     refuse_feature_as_header,
@@ -73,7 +74,7 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
         sheet = read_sample_sheet(options.samples, table.names, options, table.notes)
     with naming(file_name(path)):
         # --ignore-columns also dismisses a description of the samples.
-        dismissed = set(map(letters_of, descriptions(table, sheet))) - set(map(letters_of, table.names))
+        dismissed = set(map(letters_of, description_names(table, sheet))) - set(map(letters_of, table.names))
         ignored = tuple(name for name in options.ignore_columns if letters_of(name) not in dismissed)
         columns = choose_matrix_columns(table, replace(options, ignore_columns=ignored), sheet)
         # The first rows settle the decimal mark for the header, which is checked before the long read.
@@ -82,8 +83,9 @@ def read_matrix(path: FilePath, options: ReadOptions | None = None) -> MatrixFil
         refuse_feature_as_header(table, columns.feature, columns.samples, options)
         groups = sample_groups(table, columns.samples, sheet, options)
         refuse_row_of_groups(table, groups.labels)
-        raise_doubts(table, groups, sheet, options)
         kept, given = list(groups.labels), options.size_factors
+        tested = Tested(list(groups.labels.values()), groups.blocks, groups.units)
+        raise_doubts(table, kept, tested, sheet, options)
         factors = size_factors(given, table, columns.samples, kept, sheet) if given else None
         values, features = _read_body(table, replace(columns, samples=kept))
     table.numbers.note_ties(values)
@@ -169,9 +171,8 @@ def _refuse_unnamed_values(table: Table, number: int, row: list[str], blank: lis
 
 
 def _note_oddities(table: Table, values: Float[np.ndarray, "feature sample"], cells: list[str]) -> None:
-    if (code := missing_code(values)) is not None:
-        table.notes.append(f"{code} was read as a number; if it marks a missing value, pass --na={code}.")
-    if len(infinite := np.flatnonzero(np.isinf(values)).tolist()):
+    note_missing_code(values, table.notes)
+    if infinite := np.flatnonzero(np.isinf(values)).tolist():
         limit_in = {cell: table.numbers.limit(cell) for cell in {cells[i] for i in infinite}}
         limits = np.full(values.shape, np.nan)
         limits.flat[infinite] = [limit_in[cells[i]] for i in infinite]
