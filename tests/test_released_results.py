@@ -13,7 +13,9 @@ RELEASED = {fields.pop("case"): fields for fields in map(json.loads, LINES)}
 
 # Each entry has its line in docs/upgrading.md. The stored results themselves are never edited.
 # A pattern of cases: (the fields that differ, why). Their other fields are still compared.
-IMPROVED: dict[str, tuple[tuple[str, ...], str]] = {}
+IMPROVED: dict[str, tuple[tuple[str, ...], str]] = {
+    "asymptotic_power*": (("value",), "it allows for the skewness and the short tails of finite groups"),
+}
 
 # Limits and theory rest on quadrature, and a kernel may sum in single precision.
 ROUNDING = {"rtol": 1e-6, "atol": 1e-9}

@@ -280,10 +280,10 @@ DESIGN = tent(3, "normal")
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: uj.efficacy(uj.Zhang(1), DESIGN), "neither a normal nor"),
-        (lambda: uj.efficacy(np.mean, DESIGN), "neither a normal nor"),
-        (lambda: uj.efficacy(uj.ChenWolfe(), DESIGN), "searches over the peaks"),
-        (lambda: uj.asymptotic_power(uj.Zhang(), DESIGN), "neither a normal nor"),
+        (lambda: uj.efficacy(uj.Zhang(1), DESIGN), "no fixed sum"),
+        (lambda: uj.efficacy(np.mean, DESIGN), "no fixed sum"),
+        (lambda: uj.efficacy(uj.ChenWolfe(), DESIGN), "searches over several peaks"),
+        (lambda: uj.asymptotic_power(uj.Zhang(), DESIGN), "no fixed sum"),
         (lambda: uj.efficacy(uj.Shan(1), tent(3, ["normal", "cauchy", "normal"])), "differs by group"),
         (lambda: uj.efficacy(uj.MaxOf(uj.Shan(1), uj.Mood()), DESIGN), "maximum"),
         (lambda: uj.are(uj.Shan(1), uj.Jonckheere(), DESIGN), "no efficacy"),

@@ -140,6 +140,9 @@ def test_a_sweep_of_tail_weights_matches_single_calls():
     values, gradients = quick_jit(jax.vmap(jax.value_and_grad(function)))(dfs)
     np.testing.assert_allclose(values, [function(df) for df in dfs], rtol=1e-5)
     assert np.isfinite(gradients).all()
+    with jax.enable_x64(True):
+        slopes = [float(function(1.001 * df) - function(0.999 * df)) / (0.002 * df) for df in dfs[:6:2]]
+    np.testing.assert_allclose(gradients[:6:2], slopes, rtol=1e-2, atol=1e-6)
 
 
 def test_concrete_calls_keep_their_precision_beneath_jit():

@@ -12,24 +12,29 @@ from jaxtyping import Float
 
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrays import Array, is_traced
-from umbrella_jax._core.checks import MAX_OBSERVATIONS, Alternative, check_integer
+from umbrella_jax._core.checks import MAX_OBSERVATIONS, Alternative, check_integer, warn
 from umbrella_jax._designs.design import Design
 from umbrella_jax._statistics import Statistic
 
+from .arguments import checked
 from .compiling import compiled
 from .design_limit import Problem, Setting, limit_power
-from .limit_power import power_problem
+from .limit_power import power_problem, warn_if_untrusted
+from .projection import rows_in_one_sample
+from .rejection import Approximation
 from .selection import clipped
 from .undefined import NoTheoryError
 
 # From real sizes to a number that rises with the power, and its gradient.
 Merit: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-# Beyond this power, allocations are compared at a smaller total, where they still differ.
+# Beyond this power, allocations are compared with weaker evidence, where they still differ.
 _SATURATED_POWER = 0.9999
 # A gain in the normal quantile of the power that is no more than rounding.
 _NO_GAIN = 1e-4
 _RANDOM_STARTS = 6
+# The multiple of the level from which a test without a shift is warned of.
+_LIBERAL = 1.5
 # Every start is followed far enough to tell its summit's height, and only the best one to the top.
 _ROUGH, _FINE = {"ftol": 1e-5, "maxiter": 25}, {"ftol": 1e-10, "maxiter": 50}
 # Single observations are moved among this many groups with the lowest and the highest gradient.
@@ -64,10 +69,19 @@ def optimal_allocation(
         alternative: The direction of a z-test: "greater", "less" or "two-sided".
         alpha: The level.
 
+    Returns:
+        The design with the new sizes. There is a warning if its approximate power cannot be trusted, or if
+        unequal spreads would make the test reject too often without any shift.
+
     >>> from umbrella_jax import MackWolfe
     >>> optimal_allocation(MackWolfe(peak=1), Design(20, (0, 1, 0.5)), min_size=10).sizes
     (25, 25, 10)
+
+    See Also:
+        sample_size: The total that reaches a power, in given proportions.
+        power: Confirms the allocation by simulation.
     """
+    statistic, design = checked(statistic, design)
     problem, setting = power_problem(statistic, design, alpha, alternative)
     if is_traced((problem, design)):
         raise TypeError("`optimal_allocation` returns whole numbers, so its arguments cannot be traced.")
@@ -87,13 +101,15 @@ def optimal_allocation(
         )
 
     starts = _starts(floors, total)
-    merit = _merit(problem, setting, starts)
+    merit = _merit(statistic, problem, setting, starts)
     if merit is not None:
         rough = [_ascend(merit, start, floors, total, _ROUGH) for start in starts]
         real = _ascend(merit, max(rough, key=lambda x: merit(x)[0]), floors, total, _FINE)
         sizes = _polished(_rounded(real, floors, total), floors, merit)
         if merit(sizes)[0] > 0:
-            return design.replace(sizes=sizes)
+            best = design.replace(sizes=sizes)
+            _warn_of_optimum(statistic, best, *power_problem(statistic, best, alpha, alternative))
+            return best
     raise NoTheoryError(
         f"No allocation gives {statistic} a power above its level against {design} "
         f"with `alternative={alternative!r}`. Check the locations and the direction of the test."
@@ -101,33 +117,61 @@ def optimal_allocation(
 
 
 @compiled
-def _probit(sizes: Float[Array, " group"], problem: Problem, setting: Setting) -> tuple[Array, Array]:
+def _probit(
+    sizes: Float[Array, " group"], statistic: Statistic, problem: Problem, setting: Setting
+) -> tuple[tuple[Array, Approximation], Array]:
     """The normal quantile of the power, which grows about as the root of the total does, and its gradient."""
 
-    def probit(sizes: Array) -> Array:
-        return jax.scipy.special.ndtri(clipped(limit_power(sizes, problem, setting), 1e-300, 1 - 1e-15))
+    def probit(sizes: Array) -> tuple[Array, Approximation]:
+        found = limit_power(problem._replace(rows=rows_in_one_sample(statistic, sizes), sizes=sizes), setting)
+        return jax.scipy.special.ndtri(clipped(found.power, 1e-300, 1 - 1e-15)), found
 
-    return jax.value_and_grad(probit)(sizes)
+    return jax.value_and_grad(probit, has_aux=True)(sizes)
 
 
-def _merit(problem: Problem, setting: Setting, starts: np.ndarray) -> Merit | None:
+def _warn_of_optimum(statistic: Statistic, best: Design, problem: Problem, setting: Setting) -> None:
+    """An optimiser exploits whatever it is not told to keep, such as the level of the test."""
+
+    def approximation(problem: Problem) -> Approximation:
+        return _probit(problem.sizes, statistic, problem, setting)[0][1]
+
+    warn_if_untrusted(statistic, best, approximation(problem))
+    # Without a shift, or for a test of spread, the other differences are what is meant to be found.
+    rises = np.diff(problem.score_tables[0]) >= -1e-9
+    tests_location = problem.rows is not None or (len(problem.score_tables) == 1 and rises.all())
+    if not (tests_location and np.ptp(problem.locations)):
+        return
+    level = approximation(problem._replace(locations=0 * problem.locations)).power
+    if level > _LIBERAL * setting.alpha:
+        warn(
+            f"With the sizes {best.sizes} and no shift at all, {statistic} rejects about {level:.2g} of the "
+            f"time and not {setting.alpha:g}, because the groups differ in spread or shape. Such an "
+            "allocation buys power with level. Give the noisy groups more through `min_size`, or use "
+            "`BrunnerMunzel`."
+        )
+
+
+def _merit(statistic: Statistic, problem: Problem, setting: Setting, starts: np.ndarray) -> Merit | None:
     """A merit of order 1 that is 0 where the power is the level; None if it is so at every start."""
 
     def probit(sizes: np.ndarray) -> tuple[Array, Array]:
-        return _probit(sizes.astype(float), problem, setting)
+        (value, _), gradient = _probit(
+            sizes.astype(float), statistic, problem._replace(strength=strength), setting
+        )
+        return value, gradient
 
-    shrink, level = 1.0, scipy.special.ndtri(setting.alpha)
+    strength, level = 1.0, scipy.special.ndtri(setting.alpha)
     while True:
-        at_starts = np.array([probit(shrink * start)[0] for start in starts])
-        if at_starts.max() < scipy.special.ndtri(_SATURATED_POWER) or shrink < 1e-9:
+        at_starts = np.array([probit(start)[0] for start in starts])
+        if at_starts.max() < scipy.special.ndtri(_SATURATED_POWER) or strength < 1e-5:
             break
-        shrink /= 2
+        strength /= 2**0.5
     # The optimiser's tolerance is absolute, so the size of the effect is divided out.
     unit = abs(at_starts - level).max()
 
     def merit(sizes: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = probit(shrink * sizes)
-        return float((value - level) / unit), np.asarray(shrink * gradient / unit)
+        value, gradient = probit(sizes)
+        return float((value - level) / unit), np.asarray(gradient / unit)
 
     return merit if unit > _NO_GAIN else None
 

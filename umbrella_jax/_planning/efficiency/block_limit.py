@@ -2,6 +2,7 @@
 
 A block's mean is exact at its own size. So is the part of its covariance that single observations explain,
 which follows from the mean's derivative. The small rest is taken to be what it is without an effect.
+Skewness and kurtosis are taken from the same observations without blocks, which have nearly the same.
 """
 
 from __future__ import annotations
@@ -17,57 +18,66 @@ from jaxtyping import Float
 from umbrella_jax._core.arrays import Array, namespace, reciprocal_root
 from umbrella_jax._designs.design import Design
 from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.normal import NormalStatistic
 
 from .block_sums import BlockSums, Chances, SumsOfPairs, kinds_of_block
-from .cells import cell_chances
 from .compiling import compiled
-from .design_limit import STEPS, Problem, Setting, multinomial_covariance, z_test_power
-from .normal_power import chance_of_squares_above
-from .projection import peak_rule, standardising
+from .design_limit import (
+    DIRECTIONS,
+    Problem,
+    Setting,
+    multinomial_covariance,
+    pooled_kurtosis,
+    pooled_z_scores,
+)
+from .rejection import Approximation, Steps, ZMoments, chi_square_power, z_test_power
 from .slopes import whitening
 from .undefined import NoTheoryError
 
 
-class Blocks(NamedTuple):
+class StackedKinds(NamedTuple):
     sums: BlockSums  # with a leading axis for the kinds of block
     counts: Float[Array, " kind"]
     # For a chi-square test, from the rows to as many independent sums as it has degrees of freedom.
     independent: Float[Array, "df row"] | None
 
 
-def blocks_of(statistic: Statistic, design: Design, setting: Setting) -> Blocks:
-    kinds = kinds_of_block(statistic, design, STEPS[setting.alternative])
+def blocks_of(statistic: Statistic, design: Design, setting: Setting) -> StackedKinds:
+    kinds = kinds_of_block(statistic, design, DIRECTIONS[setting.alternative])
     first, tied = kinds.sums[0], design.resolution is not None or not design.distribution.continuous
     if tied and (not isinstance(first, SumsOfPairs) or first.of_leads):
         raise NoTheoryError(
             f"With ties in blocks there is a theory for counts of pairs and rank sums, not {statistic}."
         )
     sums = jax.tree.map(lambda *leaves: namespace(leaves).stack(leaves), *kinds.sums)
-    return Blocks(sums, kinds.counts, None if statistic.directional else whitening(kinds.null_covariance()))
+    return StackedKinds(
+        sums, kinds.counts, None if statistic.directional else whitening(kinds.null_covariance())
+    )
 
 
 @compiled
-def power_in_blocks(blocks: Blocks, problem: Problem, setting: Setting) -> Float[Array, ""]:
+def power_in_blocks(blocks: StackedKinds, problem: Problem, setting: Setting) -> Approximation:
     with jax.default_matmul_precision("highest"):
-        chances = cell_chances(problem.errors, problem.locations, problem.scales, setting.resolution)
-        tied = problem.is_tied(setting)
+        chances, tied = problem.chances(setting), problem.is_tied(setting)
         by_kind = jax.lax.map(lambda sums: _moments(sums, chances, tied), blocks.sums)
         mean, covariance, null = (jnp.tensordot(blocks.counts, part, 1) for part in by_kind)
-        if (rows := blocks.independent) is not None:
+        if (to_z := blocks.independent) is not None:
             # Data that always tie have no variance at all.
-            root = jnp.linalg.cholesky(rows @ null @ rows.T + 1e-7 * jnp.eye(len(rows)))
-            rows = jax.scipy.linalg.solve_triangular(root, rows, lower=True)
-            critical = scipy.special.chdtri(len(rows), setting.alpha)
-            return chance_of_squares_above(critical, rows @ mean, rows @ covariance @ rows.T)
-        statistic = problem.statistic
-        assert isinstance(statistic, NormalStatistic)
-        variances = jnp.diag(null).reshape(len(STEPS[setting.alternative]), -1)
-        rows = jax.scipy.linalg.block_diag(*(standardising(each, peak_rule(statistic)) for each in variances))
-        n_peaks = len(chances) if statistic.estimates_peak else 1
-        spacings = (_spacings(blocks, chances, tied) * reciprocal_root(jnp.diag(null)))[:n_peaks]
+            root = jnp.linalg.cholesky(to_z @ null @ to_z.T + 1e-7 * jnp.eye(len(to_z)))
+            to_z = jax.scipy.linalg.solve_triangular(root, to_z, lower=True)
+            critical, kurtosis = (
+                scipy.special.chdtri(len(to_z), setting.alpha),
+                pooled_kurtosis(problem, chances, setting),
+            )
+            return chi_square_power(to_z @ mean, to_z @ covariance @ to_z.T, len(to_z), critical, kurtosis)
+        rows = problem.rows
+        assert rows is not None
+        variances = jnp.diag(null).reshape(len(DIRECTIONS[setting.alternative]), -1)
+        to_z = jax.scipy.linalg.block_diag(*map(rows.standardising, variances))
+        moments = ZMoments(to_z @ mean, to_z @ covariance @ to_z.T, to_z @ null @ to_z.T)
+        spacings = (_spacings(blocks, chances, tied) * reciprocal_root(jnp.diag(null)))[: rows.n_reported]
+        steps = Steps(tied=spacings) if tied else Steps(untied=spacings)
         return z_test_power(
-            statistic, rows @ mean, rows @ covariance @ rows.T, rows @ null @ rows.T, spacings, setting
+            rows, moments, pooled_z_scores(rows, problem, chances, setting)[1], steps, setting.alpha
         )
 
 
@@ -84,7 +94,7 @@ def _moments(sums: BlockSums, chances: Chances, tied: bool) -> tuple[Array, Arra
     return means[0] - means[1], explained[0] + rest, sums.null_covariance(chances if tied else None)
 
 
-def _spacings(blocks: Blocks, chances: Chances, tied: bool) -> Float[Array, " row"]:
+def _spacings(blocks: StackedKinds, chances: Chances, tied: bool) -> Float[Array, " row"]:
     """The step between the values of each sum, if they are evenly spaced. In small blocks it is coarse."""
     if not isinstance(blocks.sums, SumsOfPairs):
         return jnp.zeros(())

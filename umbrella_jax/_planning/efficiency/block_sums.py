@@ -20,21 +20,14 @@ from jaxtyping import Float
 from umbrella_jax._core.arrangement import margins_of_ties
 from umbrella_jax._core.arrays import Array, is_traced, namespace
 from umbrella_jax._designs.design import Design
-from umbrella_jax._statistics import GoyalKumar, Shan, Statistic
-from umbrella_jax._statistics.linear import LinearRankStatistic
-from umbrella_jax._statistics.normal import NormalStatistic
-from umbrella_jax._statistics.pair_moments import (
-    PairSums,
-    Umbrella,
-    distance_sums,
-    pair_covariance,
-    sign_sums,
-)
+from umbrella_jax._statistics import Statistic
+from umbrella_jax._statistics.forms import PairForm, Subsamples
+from umbrella_jax._statistics.pair_moments import PairSums, distance_sums, sign_sums, weighted_covariance
 from umbrella_jax._statistics.scores import wilcoxon
 
 from .block_scores import covariance_of, expected_scores, rank_scores
-from .functionals import counted_pairs, rank_lead, wins
-from .projection import score_functions
+from .functionals import lead_shortfall, rank_lead, wins
+from .projection import form_of, rows_of, score_functions
 from .score_tables import KNOTS, spline
 from .undefined import NoTheoryError
 
@@ -61,10 +54,7 @@ class SumsOfPairs:
     def mean(self, chances: Chances) -> Float[Array, " row"]:
         """Up to a constant."""
         if self.of_leads:
-            # A pair's own members are not among those that can come between them.
-            cdfs = jnp.cumsum(chances, axis=1) - chances / 2
-            apart = ((cdfs[:, None] - cdfs) ** 2 * chances).sum(axis=2)
-            of_pair = rank_lead(chances, chances, self.sizes @ chances) - apart / 2
+            of_pair = rank_lead(chances, chances, self.sizes @ chances) - lead_shortfall(chances)
         else:
             of_pair = wins(chances, chances)
         return self.weights * of_pair @ self.sizes @ self.sizes
@@ -78,16 +68,7 @@ class SumsOfPairs:
             sums = sums._replace(
                 odd_rows=sums.odd_rows - (3 * pairs + triples) / 12, odd_squares=sums.odd_squares - pairs / 4
             )
-        below, above = sizes @ weights, weights @ sizes
-        counted = below @ sizes
-        parts = (above + below) / 2 - counted[:, None] / sizes.sum(), (above - below) / 2, counted
-        columns = Umbrella(*(part[..., None] for part in parts))
-        rows = Umbrella(*(part[:, None] for part in columns))
-        xp, per_pair = namespace(sizes, weights), weights * sizes[:, None] * sizes
-        agreeing, opposed = (
-            xp.einsum(f"rgh,q{way}->rq", per_pair, weights)[..., None] for way in ("gh", "hg")
-        )
-        return pair_covariance(rows, columns, agreeing, opposed, sizes[:, None], sums)[..., 0]
+        return weighted_covariance(weights, weights, sizes, sums)
 
     def moves(self, *, binary: bool) -> Float[Array, "row group group"]:
         """By how much each sum changes if neighbours in rank, or a 0 and a 1, change groups."""
@@ -150,7 +131,8 @@ class Kinds(NamedTuple):
 def kinds_of_block(statistic: Statistic, design: Design, steps: Sequence[int] = (1,)) -> Kinds:
     """A step of 1 asks for the rows of the data, and -1 for those of the negated data."""
     assert design.cells is not None
-    if isinstance(statistic, GoyalKumar):
+    form = form_of(statistic, np.ones(design.n_groups))
+    if isinstance(form, PairForm) and isinstance(form.kernel, Subsamples):
         raise NoTheoryError(f"{statistic} has no theory in blocks.")
     if is_traced(design.sizes):
         raise TypeError(
@@ -173,15 +155,16 @@ def kinds_of_block(statistic: Statistic, design: Design, steps: Sequence[int] = 
 
 
 def _sums(statistic: Statistic, sizes: np.ndarray, equal_weights: bool, steps: Sequence[int]) -> BlockSums:
-    functions, total, n_groups = score_functions(statistic), int(sizes.sum()), len(sizes)
+    total, n_groups = int(sizes.sum()), len(sizes)
+    given = jnp.asarray(sizes) if is_traced(statistic) else sizes
+    functions, rows = score_functions(form_of(statistic, given)), rows_of(statistic, given)
     weight = total + 1 if equal_weights else 1
-    pairs: Array
-    if isinstance(statistic, LinearRankStatistic):
-        factors = statistic.group_scores(jnp.asarray(sizes) if is_traced(statistic) else sizes)[:, None]
+    if rows is None:
+        factors: Array = np.eye(len(functions) * n_groups).reshape(-1, len(functions), n_groups)
     else:
-        factors = np.eye(len(functions) * n_groups).reshape(-1, len(functions), n_groups)
-    if isinstance(statistic, NormalStatistic) and not isinstance(statistic, LinearRankStatistic):
-        pairs = counted_pairs(statistic, n_groups)
+        factors = rows.weights[:, None]
+    if rows is not None and rows.kernel != "scores":
+        pairs = rows.weights
     elif functions == (wilcoxon,):
         pairs = (factors - factors.swapaxes(1, 2)) / 2
     else:
@@ -191,6 +174,6 @@ def _sums(statistic: Statistic, sizes: np.ndarray, equal_weights: bool, steps: S
         tables = (expected_scores(scores, KNOTS, differences) for differences in (0, 2))
         return SumsOfScores(sizes, weights, covariance_of(scores), *tables)
     weights = namespace(pairs).concatenate([pairs if step > 0 else pairs.swapaxes(1, 2) for step in steps])
-    of_leads = isinstance(statistic, Shan)
+    of_leads = rows is not None and rows.kernel == "lead"
     untied = (distance_sums if of_leads else sign_sums)(margins_of_ties([total]))
     return SumsOfPairs(sizes, weights * weight / (total + 1), untied, of_leads)

@@ -13,7 +13,7 @@ from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.custom import as_statistic
 
 from .local_limit import infinite_integral, zero_tolerance
-from .projection import score_functions
+from .projection import form_of, score_functions
 from .slopes import slopes_of, whitening
 from .undefined import NoTheoryError, refuse_if
 
@@ -34,9 +34,18 @@ def are_bounds(
         a, b: Two chi-square tests on the same number of scores.
         distribution: Anything continuous that `Design` accepts. Its parameters may be traced.
 
+    Returns:
+        The lower and the upper bound, as JAX scalars. The upper may be infinite.
+
     >>> from umbrella_jax import LocationScale
     >>> [round(float(bound), 4) for bound in are_bounds(LocationScale("mood"), LocationScale("lepage"))]
     [1.0, 1.25]
+
+    See Also:
+        are: The efficiency at one design.
+
+    References:
+        Rublik (2007), Theorem 2.2.
     """
     distribution = as_one_distribution(distribution)
     (first, first_size), (second, second_size) = (_sensitivity(s, distribution) for s in (a, b))
@@ -69,13 +78,13 @@ def are_bounds(
 
 def _sensitivity(statistic: Statistic, distribution: Distribution) -> tuple[Array, Array]:
     """[rank, 2] slopes of the whitened scores, and their magnitudes."""
-    functions = score_functions(as_statistic(statistic))
-    if statistic.directional:
+    statistic = as_statistic(statistic)
+    if statistic.directional and statistic.limit is not None:
         raise NoTheoryError(
             f"{statistic} is a z-test, which is blind to some patterns, so no bounds hold over all of them. "
             "`are` compares z-tests at one design."
         )
-    slopes = slopes_of(functions, distribution)
+    slopes = slopes_of(score_functions(form_of(statistic, np.ones(2))), distribution)
     factor = refuse_if(slopes.infinite.any(), lambda: infinite_integral(statistic, distribution))
     whiten = whitening(slopes.covariance)
     with jax.default_matmul_precision("highest"):

@@ -16,27 +16,31 @@ from umbrella_jax._statistics import Statistic
 
 from .arguments import checked, vector
 from .block_sums import Kinds, kinds_of_block
-from .projection import Projection, group_scores, peak_rule, score_functions, standardising
+from .projection import Projection, form_of, rows_in_one_sample, score_functions, standardising
 from .slopes import Slopes, slopes_of, whitening
 from .undefined import NoTheoryError, refuse_if
 
+# A form may hold terms of order 1 / N, which vanish at these totals in float32 and in float64.
+_LIMIT_TOTALS = {4: 2.0**22, 8: 2.0**40}
 
-class Limit(NamedTuple):
+
+class LocalLimit(NamedTuple):
     """Normal with the mean sqrt(N) drifts, or chi-square with the non-centrality N efficacy."""
 
     efficacy: Float[Array, ""]  # with an estimated peak, that of the best peak
     noise: Float[Array, ""]  # an efficacy up to this is zero but for rounding
     df: int | None = None
-    # The z-score at each candidate peak, and then any preferences among the peaks.
+    # Each z-score that the test may report, and then any preferences among them.
     drifts: Float[Array, " variable"] | None = None
     covariance: Float[Array, "variable variable"] | None = None
+    n_reported: int = 1
 
 
-def local_limit(statistic: Statistic, design: Design) -> Limit:
+def local_limit(statistic: Statistic, design: Design) -> LocalLimit:
     """In NumPy float64 if nothing is traced, else in JAX."""
     statistic, design = checked(statistic, design)
     sizes, locations, scales = map(vector, (design.sizes, design.locations, design.scales))
-    functions = score_functions(statistic)
+    functions = score_functions(form_of(statistic, np.ones(len(sizes))))
     if design.resolution is not None:
         raise NoTheoryError(
             f"`resolution={design.resolution}` makes ties, and efficacies are for continuous data. "
@@ -78,7 +82,7 @@ def zero_tolerance(like: Array) -> float:
     return max(rounding_slack(like.dtype), 1e-8)
 
 
-def _in_one_sample(statistic: Statistic, slopes: Slopes, shares: Array, offsets: Array) -> Limit:
+def _in_one_sample(statistic: Statistic, slopes: Slopes, shares: Array, offsets: Array) -> LocalLimit:
     """Rublik's Theorem 3.1, for [2, group] offsets in location and in scale."""
     offsets = offsets - (offsets @ shares)[:, None]
     whiten = whitening(slopes.covariance)
@@ -86,18 +90,15 @@ def _in_one_sample(statistic: Statistic, slopes: Slopes, shares: Array, offsets:
     xp = namespace(offsets)
     ceiling = ((xp.abs(whiten) @ slopes.magnitudes @ xp.abs(offsets)) ** 2 @ shares).sum()
     noise = zero_tolerance(shares) ** 2 * ceiling
-    if not statistic.directional:
+    if (rows := rows_in_one_sample(statistic, shares * _LIMIT_TOTALS[shares.dtype.itemsize])) is None:
         efficacy = ((whiten @ mean_scores) ** 2 @ shares).sum()
-        return Limit(efficacy, noise, df=len(whiten) * (len(shares) - 1))
-    factors = group_scores(statistic, shares)
-    factors = factors - (factors @ shares)[..., None]
-    # A z-score ignores the scale of a pattern, whose squares might not fit in float32.
-    projection = Projection.of(factors / abs(factors).max(), shares, slopes.covariance)
+        return LocalLimit(efficacy, noise, df=len(whiten) * (len(shares) - 1))
+    projection = Projection.of(rows.factors(shares), shares, slopes.covariance)
     means = ((projection.factors * mean_scores[:, None]) @ shares).sum(axis=0)
-    return _of_z_test(statistic, means, projection.covariance, noise, len(shares))
+    return _of_z_test(statistic, means, projection.covariance, noise)
 
 
-def _in_blocks(statistic: Statistic, slopes: list[Slopes], kinds: Kinds, offsets: Array) -> Limit:
+def _in_blocks(statistic: Statistic, slopes: list[Slopes], kinds: Kinds, offsets: Array) -> LocalLimit:
     """The blocks' means and covariances add up. Each group moves against the mean of its own block."""
     xp, terms, ceilings = namespace(offsets), [], []
     for sums, share, of_kind in zip(kinds.sums, (kinds.counts / kinds.total).tolist(), slopes):
@@ -111,16 +112,16 @@ def _in_blocks(statistic: Statistic, slopes: list[Slopes], kinds: Kinds, offsets
     )
     noise = zero_tolerance(means) ** 2 * ((xp.abs(rows) @ sum(ceilings)) ** 2).sum()
     if statistic.directional:
-        return _of_z_test(statistic, means, covariance, noise, offsets.shape[1])
-    return Limit(((rows @ means) ** 2).sum(), noise, df=len(rows))
+        return _of_z_test(statistic, means, covariance, noise)
+    return LocalLimit(((rows @ means) ** 2).sum(), noise, df=len(rows))
 
 
-def _of_z_test(statistic: Statistic, means: Array, covariance: Array, noise: Array, n_groups: int) -> Limit:
+def _of_z_test(statistic: Statistic, means: Array, covariance: Array, noise: Array) -> LocalLimit:
     """From the moments of its rows, per observation."""
-    to_z = standardising(covariance.diagonal(), peak_rule(statistic))
-    drifts = to_z @ means
+    to_z = standardising(covariance.diagonal(), statistic.peak_choice)
+    drifts, n_reported = to_z @ means, len(to_z) // (1 if statistic.peak_choice == "largest z" else 2)
     best = drifts[0]
-    if statistic.estimates_peak:
-        best = drifts[drifts[:n_groups].argmax()]
+    if n_reported > 1:
+        best = drifts[drifts[:n_reported].argmax()]
         best = best * (best > 0)
-    return Limit(best**2, noise, None, drifts, to_z @ covariance @ to_z.T)
+    return LocalLimit(best**2, noise, None, drifts, to_z @ covariance @ to_z.T, n_reported)

@@ -20,7 +20,7 @@ from .undefined import NoTheoryError
 
 # Added to each variance. The z-scores of several peaks are linearly dependent, and this lets Cholesky's
 # factor, which is differentiable, exist in float32.
-_JITTER = 1e-4
+JITTER = 1e-4
 # Quasi-random points: as many as keep points times comparisons within the budget.
 _FEWEST_POINTS, _MOST_POINTS, _BUDGET = 256, 4096, 2**21
 _MOST_COMPARISONS = 60_000
@@ -73,9 +73,9 @@ def chance_above(
     mean: Float[Array, " variable"],
     covariance: Float[Array, "variable variable"],
 ) -> Float[Array, ""]:
-    """The chance that the reported variable exceeds the critical value."""
-    deviation = jnp.sqrt(jnp.diag(covariance)[choices.reported] + _JITTER)
-    beyond = ndtr((mean[choices.reported] - critical * (1 + _JITTER) ** 0.5) / deviation)
+    """The chance that the reported variable exceeds the critical value, which may differ by choice."""
+    deviation = jnp.sqrt(jnp.diag(covariance)[choices.reported] + JITTER)
+    beyond = ndtr((mean[choices.reported] - critical * (1 + JITTER) ** 0.5) / deviation)
     return _share_within(beyond, _intervals(choices, mean, covariance))
 
 
@@ -142,7 +142,7 @@ def _intervals(choices: Choices, mean: Array, covariance: Array) -> _Intervals:
     reported, winners, losers = choices
     if not winners.size:
         return _Intervals(jnp.ones((1, 1)), jnp.zeros((1, 1)))
-    covariance = covariance + _JITTER * jnp.eye(len(mean))
+    covariance = covariance + JITTER * jnp.eye(len(mean))
     n_points = int(np.clip(2 ** (_BUDGET // winners.size).bit_length(), _FEWEST_POINTS, _MOST_POINTS))
     noise = _normal_points(len(mean), n_points) @ jnp.linalg.cholesky(covariance).T
     values, deviation = mean + noise, jnp.sqrt(jnp.diag(covariance)[reported])[:, None]

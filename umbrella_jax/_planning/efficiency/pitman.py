@@ -18,7 +18,7 @@ from umbrella_jax._statistics import Statistic
 
 from .arguments import check_concrete_probability
 from .compiling import compiled
-from .local_limit import Limit, local_limit
+from .local_limit import LocalLimit, local_limit
 from .normal_power import chance_above, choices_of, critical_score, noncentral_chi_square_tail
 from .undefined import NoTheoryError, refuse_if
 
@@ -47,18 +47,28 @@ def efficacy(statistic: Statistic, design: Design) -> jax.Array:
             of one distribution. With blocks, the limit is that of ever more blocks like these, so
             their own sizes matter, and must be whole and concrete.
 
+    Returns:
+        The efficacy, as a JAX scalar. Times the total size, it approximates the non-centrality.
+
     Raises:
         ValueError: Where there is no efficacy. If that depends on a traced value, the result is NaN.
 
     >>> from umbrella_jax import Jonckheere
     >>> round(float(efficacy(Jonckheere(), Design((1, 1), (0, 1), distribution="logistic"))), 6)
     0.083333
+
+    See Also:
+        are: The ratio of two tests' sample sizes.
+        asymptotic_power: The power against the design as it is.
+
+    References:
+        Rublik (2007), Theorem 3.1.
     """
     limit = local_limit(statistic, design)
-    if statistic.estimates_peak:
+    if limit.n_reported > 1:
         raise NoTheoryError(
-            f"{statistic} searches over the peaks, so it has no Pitman efficacy; a test with `peak=` has "
-            "one. `are` and `asymptotic_power` take estimated peaks."
+            f"{statistic} searches over several peaks or weightings, so it has no Pitman efficacy; a test "
+            "of just one, as with `peak=`, has. `are` and `asymptotic_power` take such searches."
         )
     return jnp.asarray(limit.efficacy)
 
@@ -90,6 +100,9 @@ def are(
             without, or two allocations. The ratio is of the observations in all.
         alpha, power: The level and the power at which the sample sizes are compared.
 
+    Returns:
+        The observations that `b` needs for each one of `a`, as a JAX scalar.
+
     >>> from umbrella_jax import ChenWolfe, KruskalWallis, MackWolfe, VanDerWaerden
     >>> round(float(are(KruskalWallis(), VanDerWaerden(), Design(10, (0, 1, 0)))), 4)
     0.9549
@@ -98,6 +111,10 @@ def are(
     >>> pooled = Design(1, (0, 1, 0))
     >>> round(float(are(KruskalWallis(), KruskalWallis(), pooled.replace(blocks=20), design_b=pooled)), 4)
     0.75
+
+    See Also:
+        efficacy: One test's share of this ratio.
+        are_bounds: Its range over all designs.
     """
     alpha, power = check_concrete_probability("alpha", alpha), check_concrete_probability("power", power)
     if power <= alpha:
@@ -120,16 +137,16 @@ def are(
                 '`alternative="greater"`. The ratio counts it as if it pointed the other way.'
             )
     ratio = factor * first.efficacy / second.efficacy
-    if a.estimates_peak or b.estimates_peak or first.df != second.df:
+    if max(first.n_reported, second.n_reported) > 1 or first.df != second.df:
         by_a, by_b = (
-            _needed_noncentrality(limit, _Target(alpha, power, own.n_groups, limit.df))
-            for own, limit in ((design, first), (design_b, second))
+            _needed_noncentrality(limit, _Target(alpha, power, limit.n_reported, limit.df))
+            for limit in (first, second)
         )
         ratio = ratio * by_b / by_a
     return jnp.asarray(ratio)
 
 
-def _drifts_the_wrong_way(limit: Limit) -> bool:
+def _drifts_the_wrong_way(limit: LocalLimit) -> bool:
     if limit.drifts is None or len(limit.drifts) > 1 or is_traced(limit):
         return False
     return bool(limit.drifts[0] < 0 and limit.efficacy > limit.noise)
@@ -138,14 +155,14 @@ def _drifts_the_wrong_way(limit: Limit) -> bool:
 class _Target(NamedTuple):
     alpha: float
     power: float
-    n_groups: int
+    n_reported: int
     df: int | None
 
 
 @compiled
-def _needed_noncentrality(limit: Limit, setting: _Target) -> Array:
+def _needed_noncentrality(limit: LocalLimit, setting: _Target) -> Array:
     """N times the efficacy, for the N at which a test reaches the power."""
-    alpha, power, n_groups, df = setting
+    alpha, power, n_reported, df = setting
     if df is not None:
         critical = scipy.special.chdtri(df, alpha)
         return _root(lambda shift: noncentral_chi_square_tail(critical, df, shift**2) - power) ** 2
@@ -154,7 +171,7 @@ def _needed_noncentrality(limit: Limit, setting: _Target) -> Array:
     if len(drifts) == 1:
         return jnp.asarray((scipy.special.ndtri(power) - scipy.special.ndtri(alpha)) ** 2)
     with jax.default_matmul_precision("highest"):
-        choices = choices_of(n_groups, 1, has_preferences=len(drifts) > n_groups)
+        choices = choices_of(n_reported, 1, has_preferences=len(drifts) > n_reported)
         critical = critical_score(alpha, choices, covariance)
         return _root(lambda shift: chance_above(critical, choices, shift * drifts, covariance) - power) ** 2
 

@@ -29,8 +29,18 @@ def best_subsamples(distribution: DistributionLike, *, max_size: int = 3, peak: 
         max_size: The largest c or d to consider. It cannot exceed the smallest group of the study.
         peak: Passed on to the statistic.
 
+    Returns:
+        The `GoyalKumar` statistic, ready for any verb.
+
     >>> best_subsamples("cauchy", peak=2)
     GoyalKumar(peak=2, c=3, d=3, i=2, j=2)
+
+    See Also:
+        GoyalKumar: The family.
+        are: How much the choice gains.
+
+    References:
+        Goyal and Kumar (2018), equation 10.
     """
     distribution = as_one_distribution(distribution)
     max_size = check_integer("max_size", max_size, most=MAX_SUBSAMPLE)
