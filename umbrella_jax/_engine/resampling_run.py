@@ -17,7 +17,6 @@ from umbrella_jax._core.arrays import Array
 from umbrella_jax._core.packed_margins import PackedMargins
 from umbrella_jax._core.walk import is_counted_exactly, walk_on_host
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
-from umbrella_jax._statistics.blocks import Blocked
 
 from .batches import Batch, batch_lanes, common_rows, padded_rows, snug_rows
 from .blocks import lanes_for_blocks
@@ -94,7 +93,7 @@ class ResamplingRun:
                 self.lanes = _WIDE_LANES
             elif self.resamples.stop >= STAGE_LANES:
                 self.lanes = STAGE_LANES
-        if isinstance(self.statistics[0], Blocked):
+        if self.statistics[0].is_blocked:
             # A quick compilation leaves the permutations within blocks four times slower.
             self.is_tuned = is_long or total > _MOST_WIDE_ROWS
             self.rows = padded_rows(total)

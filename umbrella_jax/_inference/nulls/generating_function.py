@@ -34,7 +34,8 @@ def generating_function_route(statistic: Statistic, margins: Margins) -> Route[T
     def solve() -> Table:
         counts, (mean, variance) = pair_count_null(sizes, peak), statistic.null_moments(margins) or (0, 1)
         pairs = _independent_counts(sizes, peak)
-        stretch = math.sqrt(variance / sum(m * n * (m + n + 1) / 12 for m, n in pairs))
+        # In a block with empty cells, an umbrella may order no pair at all.
+        stretch = math.sqrt(variance / (sum(m * n * (m + n + 1) / 12 for m, n in pairs) or 1))
         # A statistic that is the count itself keeps its whole numbers.
         stretch = 1.0 if math.isclose(stretch, 1, rel_tol=1e-13) else stretch
         return Table(mean + stretch * (counts.values - sum(m * n for m, n in pairs) / 2), counts.weights)

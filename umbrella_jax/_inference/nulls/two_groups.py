@@ -117,7 +117,7 @@ def formula_route(
 
 def _strata(statistic: Statistic, margins: Margins) -> list[Stratum]:
     """The blocks' parts in W, or none unless the statistic is a function of W."""
-    if len(margins.sizes) != 2 or statistic.is_combination:
+    if len(margins.sizes) != 2 or not margins.sizes.all() or statistic.is_combination:
         return []
     kinds = [(margins, 1)] if margins.cells is None else list(distinct_blocks(margins))
     if not _counts_wins(statistic, np.hstack([block.sizes for block, _ in kinds])):
