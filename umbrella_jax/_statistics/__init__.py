@@ -6,6 +6,7 @@ Other packages ask a statistic for its properties (`base`) or its form (`forms`)
 from .base import Constants, Evaluation, PaddedFunction, Statistic, TailFunction
 from .brunner_munzel import BrunnerMunzel
 from .censoring import for_censored, scores_of_censored
+from .chi_square import AnsariBradley, Klotz, KruskalWallis, LocationScale, Mood, VanDerWaerden
 from .custom import CustomStatistic, apply_function, as_statistic
 from .downturn import Downturn
 from .either_direction import for_alternative
@@ -16,7 +17,6 @@ from .mack_wolfe import ChenWolfe, Jonckheere, MackWolfe
 from .max_of import MaxOf
 from .names import name_in_words, short_name
 from .parametric import AnovaF, MaxContrast
-from .scores import AnsariBradley, Klotz, KruskalWallis, LocationScale, Mood, VanDerWaerden
 from .shan import Shan
 from .weighted_pairs import WeightedPairs
 from .wording import alternative_in_words

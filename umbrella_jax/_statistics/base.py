@@ -396,6 +396,8 @@ def check_length(name: str, numbers: Numbers, expected: int, n_groups: int) -> N
 def _brief(value: object) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_brief, value))})"
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return getattr(value, "__name__", None) or repr(value)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from umbrella_jax._core.checks import Alternative, Label
 
 from .base import Statistic
+from .chi_square import AnsariBradley, Klotz, LocationScale, Mood
 from .downturn import Downturn
 from .parametric import AnovaF, MaxContrast
-from .scores import AnsariBradley, Klotz, LocationScale, Mood
 
 
 def alternative_in_words(test: Statistic, alternative: Alternative, labels: Sequence[Label]) -> str:
