@@ -37,7 +37,9 @@ def simulated(design, n_draws, procedure, **options):
     return uj.power(design, uj.EffectiveDose(procedure), n_simulations=n_draws, **options)
 
 
-@pytest.mark.parametrize("procedure", PROCEDURES)
+@pytest.mark.parametrize(
+    "procedure", ["chen", *(pytest.param(p, marks=pytest.mark.slow) for p in PROCEDURES[1:])]
+)
 @pytest.mark.parametrize(
     "design",
     [

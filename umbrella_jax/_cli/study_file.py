@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from umbrella_jax._core.checks import warn
-from umbrella_jax._data.files.source import MEBIBYTE, choose_encoding, read_bytes
+from umbrella_jax._data.files import MEBIBYTE, choose_encoding, read_bytes
 from umbrella_jax._designs.design import Design
 from umbrella_jax._designs.distributions import Distribution, as_distribution
 from umbrella_jax._output import FilePath, Json
