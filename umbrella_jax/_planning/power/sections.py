@@ -192,7 +192,7 @@ def _enlarged_until_precise(
         error_of(null) > _NULL_SHARE_OF_TARGET * study.target_error and 4 * size * total <= _MOST_NULL_STEPS
     ):
         size *= 4
-        null = calibrated(dataclasses.replace(study, n_resamples=size))
+        null = calibrated(dataclasses.replace(study, least_null_size=size))
     return null
 
 

@@ -62,6 +62,7 @@ class Study:
     settings: tuple[Settings, ...] = ()  # of each test; by default the study's own
     # A size-adjusted test permutes nothing, and its `method` is given as "asymptotic".
     is_size_adjusted: bool = False
+    least_null_size: int = 20_000  # raised where a trial shows that a target error needs more
 
     def __post_init__(self) -> None:
         if is_traced((self.designs, self.tests)):
@@ -286,7 +287,9 @@ class Study:
             return self.n_resamples
         n = self.n_simulations
         for_target = 3 / self.target_error**2 if self.target_error else 0
-        return math.ceil(max(20_000, min(10 * n, 10**7), n, for_target, min(200 / self.alpha, 10**8)))
+        return math.ceil(
+            max(self.least_null_size, min(10 * n, 10**7), n, for_target, min(200 / self.alpha, 10**8))
+        )
 
     @property
     def resamples_per_draw(self) -> int:
