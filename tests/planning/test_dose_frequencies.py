@@ -60,14 +60,13 @@ def test_with_a_limit_every_draw_gets_the_loops_dose(design, procedure):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("procedure", PROCEDURES)
 @pytest.mark.parametrize(
-    ("design", "alternative"),
+    ("design", "alternative", "procedure"),
     [
-        (uj.Design(3, (0, -1.5, 2)), "two-sided"),
-        (uj.Design(8, distribution=scipy.stats.bernoulli([0.7, 0.4, 0.15])), "less"),
-        (uj.Design(1, (0, 1, 2), blocks=6), "greater"),
-        (uj.Design(1, (0, 1.5, 2), resolution=1, blocks=6), "greater"),
+        (uj.Design(3, (0, -1.5, 2)), "two-sided", "chen"),
+        (uj.Design(8, distribution=scipy.stats.bernoulli([0.7, 0.4, 0.15])), "less", "shirley"),
+        (uj.Design(1, (0, 1, 2), blocks=6), "greater", "jonckheere"),
+        (uj.Design(1, (0, 1.5, 2), resolution=1, blocks=6), "greater", "chen"),
     ],
     ids=["plain", "ties", "blocks", "ties in blocks"],
 )

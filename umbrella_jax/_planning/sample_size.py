@@ -17,7 +17,7 @@ from umbrella_jax._designs.design import Design, check_design, count_observation
 from umbrella_jax._output import Json, Report, jsonable, listed, printable
 from umbrella_jax._statistics import Statistic
 
-from .efficiency import NoTheoryError, asymptotic_power
+from .efficiency import NoTheoryError, approximate_power
 from .power.columns import Column, PowerMethod, Settings, name_of_test, peak_of_design, with_peak_in
 from .power_target import Attained, PowerTarget
 
@@ -222,7 +222,9 @@ def _from_theory(target: PowerTarget, design_at: Callable[[int], Design], allowe
     test = with_peak_in(target.test, design.n_groups, peak_of_design(design, alternative))
 
     def reaches(count: int) -> bool:
-        return float(asymptotic_power(test, design_at(count), alpha, alternative=alternative)) >= target.power
+        return (
+            float(approximate_power(test, design_at(count), alpha, alternative=alternative)) >= target.power
+        )
 
     try:
         first = bisect.bisect_left(allowed, True, key=reaches)
