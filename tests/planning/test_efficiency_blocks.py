@@ -66,9 +66,8 @@ LITERAL = {
 }
 
 
-def exact_moments(test, log_scales, weights="van-elteren", negated=False):
-    """Of the sum over `CELLS`. For exponential data each order has the chance of a race between them."""
-    mean, covariance, null = 0, 0, 0
+def outcomes(test, log_scales, weights="van-elteren", negated=False):
+    """For each of `CELLS`, the chance of every order and its centred sums. Exponential data run a race."""
     for cells in CELLS:
         groups = np.repeat(range(3), cells)
         orders = np.array(list(itertools.permutations(range(len(groups)))))
@@ -76,16 +75,19 @@ def exact_moments(test, log_scales, weights="van-elteren", negated=False):
         chances = (rates / np.cumsum(rates[:, ::-1], axis=1)[:, ::-1]).prod(axis=1)
         ranks = (orders[:, ::-1] if negated else orders).argsort(axis=1) + 1
         values = LITERAL[test](ranks, groups) * (len(groups) + 1 if weights == "equal" else 1)
-        values = values - values.mean(axis=0)
-        mean, null = mean + chances @ values, null + values.T @ values / len(orders)
-        covariance = covariance + np.atleast_2d(np.cov(values.T, aweights=chances, bias=True))
-    return mean, covariance, null
+        yield chances, values - values.mean(axis=0)
+
+
+def exact_moments(blocks):
+    """The mean of the sums over the blocks, and their null covariance."""
+    moments = [(chances @ values, values.T @ values / len(values)) for chances, values in blocks]
+    return map(sum, zip(*moments))
 
 
 @pytest.mark.parametrize("weights", ["van-elteren", "equal"])
 @pytest.mark.parametrize("test", LITERAL, ids=str)
 def test_efficacy_is_that_of_every_order_of_the_ranks(test, weights):
-    mean, _, null = exact_moments(test, 1e-7 * SHIFTS, weights)
+    mean, null = exact_moments(outcomes(test, 1e-7 * SHIFTS, weights))
     expected = 1e14 * mean @ np.linalg.pinv(null, 1e-10) @ mean / np.sum(CELLS)
     shifted = uj.Design(CELLS, SHIFTS, distribution=stats.gumbel_l(), block_weights=weights)
     stretched = uj.Design(CELLS, 0, 1 + 1e-6 * SHIFTS, "exponential", block_weights=weights)
@@ -103,16 +105,22 @@ def test_efficacy_is_that_of_every_order_of_the_ranks(test, weights):
     ],
     ids=str,
 )
-def test_power_is_that_of_the_exact_moments(test, alternative):
+def test_power_is_that_of_drawing_the_orders(test, alternative):
     repeats, effect = 12, 0.6 * SHIFTS * (-1 if alternative == "less" else 1)
-    mean, covariance, null = exact_moments(test, effect, negated=alternative == "less")
-    if test.directional:
-        # A two-sided test has half the level on this side, and next to no power on the other.
-        critical = stats.norm.isf(0.05 if alternative == "less" else 0.025) * np.sqrt(null)
-        expected = stats.norm.sf(critical, np.sqrt(repeats) * mean, np.sqrt(covariance)).item()
-    else:
-        sums = np.random.default_rng(0).multivariate_normal(np.sqrt(repeats) * mean, covariance, 200_000)
-        expected = np.mean((sums @ np.linalg.pinv(null, 1e-10) * sums).sum(axis=1) > stats.chi2.isf(0.05, 4))
+    blocks, generator = list(outcomes(test, effect, negated=alternative == "less")), np.random.default_rng(0)
+    _, null = exact_moments(blocks)
+
+    def statistics(*, is_null):
+        sums = sum(
+            values[generator.choice(len(values), 100_000, p=None if is_null else chances)]
+            for chances, values in blocks * repeats
+        )
+        return sums[:, 0] if test.directional else (sums @ np.linalg.pinv(null, 1e-10) * sums).sum(axis=1)
+
+    # A two-sided test has half the level on this side, and next to no power on the other.
+    level = 0.025 if alternative == "two-sided" else 0.05
+    critical = np.quantile(statistics(is_null=True), 1 - level, method="higher")
+    expected = np.mean(statistics(is_null=False) > critical + 1e-9)
     design = uj.Design(CELLS * repeats, 0, np.exp(effect), "exponential")
     assert 0.4 < expected < 0.9
     assert uj.asymptotic_power(test, design, alternative=alternative) == pytest.approx(expected, abs=0.012)

@@ -35,7 +35,7 @@ def test_tiny_groups_get_their_power_with_a_warning():
 
 def test_rare_events_in_a_small_group_have_their_exact_power():
     design = uj.Design((100, 10, 10), distribution=stats.bernoulli([0.01, 0.2, 0.01]))
-    assert uj.asymptotic_power(MIDDLE, design) == pytest.approx(0.594, abs=0.02)
+    assert approximate_power(MIDDLE, design) == pytest.approx(0.594, abs=0.02)
 
 
 @pytest.mark.parametrize(

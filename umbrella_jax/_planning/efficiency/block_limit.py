@@ -68,7 +68,8 @@ def power_in_blocks(blocks: StackedKinds, problem: Problem, setting: Setting) ->
                 scipy.special.chdtri(len(to_z), setting.alpha),
                 pooled_kurtosis(problem, chances, setting),
             )
-            return chi_square_power(to_z @ mean, to_z @ covariance @ to_z.T, len(to_z), critical, kurtosis)
+            found = chi_square_power(to_z @ mean, to_z @ covariance @ to_z.T, len(to_z), critical, kurtosis)
+            return found.with_rare_events(problem.sizes @ chances)
         rows = problem.rows
         assert rows is not None
         variances = jnp.diag(null).reshape(len(DIRECTIONS[setting.alternative]), -1)
@@ -76,9 +77,9 @@ def power_in_blocks(blocks: StackedKinds, problem: Problem, setting: Setting) ->
         moments = ZMoments(to_z @ mean, to_z @ covariance @ to_z.T, to_z @ null @ to_z.T)
         spacings = (_spacings(blocks, chances, tied) * reciprocal_root(jnp.diag(null)))[: rows.n_reported]
         steps = Steps(tied=spacings) if tied else Steps(untied=spacings)
-        return z_test_power(
-            rows, moments, pooled_z_scores(rows, problem, chances, setting)[1], steps, setting.alpha
-        )
+        shapes = pooled_z_scores(rows, problem, chances, setting)[1]
+        found = z_test_power(rows, moments, shapes, steps, setting.alpha)
+        return found.with_rare_events(problem.sizes @ chances)
 
 
 def _moments(sums: BlockSums, chances: Chances, tied: bool) -> tuple[Array, Array, Array]:

@@ -156,8 +156,7 @@ def kinds_of_block(statistic: Statistic, design: Design, steps: Sequence[int] = 
 
 def _sums(statistic: Statistic, sizes: np.ndarray, equal_weights: bool, steps: Sequence[int]) -> BlockSums:
     total, n_groups = int(sizes.sum()), len(sizes)
-    given = jnp.asarray(sizes) if is_traced(statistic) else sizes
-    functions, rows = score_functions(form_of(statistic, given)), rows_of(statistic, given)
+    functions, rows = score_functions(form_of(statistic, sizes)), rows_of(statistic, sizes)
     weight = total + 1 if equal_weights else 1
     if rows is None:
         factors: Array = np.eye(len(functions) * n_groups).reshape(-1, len(functions), n_groups)

@@ -68,10 +68,12 @@ def limit_power(problem: Problem, setting: Setting) -> Approximation:
     with jax.default_matmul_precision("highest"):
         chances = problem.chances(setting)
         if problem.rows is None:
-            return _chi_square_power(problem, chances, setting)
-        moments, shapes, steps = pooled_z_scores(problem.rows, problem, chances, setting)
-        moments = moments._replace(mean=problem.strength * moments.mean)
-        return z_test_power(problem.rows, moments, shapes, steps, setting.alpha)
+            found = _chi_square_power(problem, chances, setting)
+        else:
+            moments, shapes, steps = pooled_z_scores(problem.rows, problem, chances, setting)
+            moments = moments._replace(mean=problem.strength * moments.mean)
+            found = z_test_power(problem.rows, moments, shapes, steps, setting.alpha)
+        return found.with_rare_events(problem.sizes @ chances)
 
 
 def _chi_square_power(problem: Problem, chances: Array, setting: Setting) -> Approximation:

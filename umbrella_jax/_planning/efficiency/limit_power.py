@@ -90,8 +90,6 @@ def power_problem(
     sizes, locations = vector(design.sizes), vector(design.locations)
     if design.cells is not None and not is_traced(sizes):
         sizes = np.sum(design.cells, axis=0, dtype=np.float64)
-    if is_traced(statistic):
-        sizes = jnp.asarray(sizes)
     tables, rows = (
         score_tables(score_functions(form_of(statistic, sizes))),
         rows_in_one_sample(statistic, sizes),

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 from scipy.special import betainc
 
-from umbrella_jax._core.arrays import Array, namespace, reciprocal_root, rounding_slack
+from umbrella_jax._core.arrays import Array, is_traced, namespace, reciprocal_root, rounding_slack
 from umbrella_jax._statistics import Statistic
 from umbrella_jax._statistics.forms import (
     Form,
@@ -90,7 +91,7 @@ class SubsampleScore:
 
 def form_of(statistic: Statistic, sizes: Float[Array, " group"]) -> Form:
     """An error, with the reason, if it has none."""
-    if (form := statistic.form(sizes)) is not None:
+    if (form := statistic.form(jnp.asarray(sizes) if is_traced(statistic) else sizes)) is not None:
         return form
     if statistic.is_combination:
         reason = "is a maximum of several tests"

@@ -28,11 +28,17 @@ from .projection import Rows
 _DOUBTED_OF_ONE, _DOUBTED_OF_SEVERAL, _DOUBTED_FOR_TIES = 0.06, 0.25, 0.2
 # From this critical value on, the steps of two-valued data no longer average out.
 _FAR_OUT = 4.5
+_ERROR_AT_ONE_EVENT = 0.1
 
 
 class Approximation(NamedTuple):
     power: Float[Array, ""]
     error: Float[Array, ""]  # a rough bound
+
+    def with_rare_events(self, counts: Float[Array, " cell"]) -> Approximation:
+        """If few observations are expected to differ from the commonest value, no limit applies."""
+        n_events = counts.sum() - counts.max()
+        return self._replace(error=jnp.maximum(self.error, _ERROR_AT_ONE_EVENT / (abs(n_events) + 1e-9)))
 
 
 class ZMoments(NamedTuple):
