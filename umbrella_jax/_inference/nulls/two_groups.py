@@ -25,7 +25,7 @@ from .score_sums import SUM_SECONDS, Formula, exact_sum_route, formula_of, whole
 from .subset_sums import Stratum
 from .table import Table
 
-_SETUP_SECONDS = 1e-3
+_SETUP_SECONDS, _SECONDS_PER_BLOCK = 1e-3, 1e-4
 _SECONDS_PER_SADDLEPOINT = 2e-3
 # Exact nulls may cost about a second without being asked for. Up to here, a sum gets what `pairwise` allows.
 _MOST_UNASKED_SECONDS = 1.0
@@ -87,7 +87,8 @@ def rank_sum_route(
     statistic: Statistic, margins: Margins, to_beat: float, budget: float
 ) -> Route[Table] | None:
     """To the exact null of one lane, if that is cheaper than `to_beat` seconds."""
-    seconds = min(to_beat - _SETUP_SECONDS, SUM_SECONDS if budget <= _MOST_UNASKED_SECONDS else budget)
+    setup = _SETUP_SECONDS + _SECONDS_PER_BLOCK * len(margins.sizes_by_block)
+    seconds = min(to_beat - setup, SUM_SECONDS if budget <= _MOST_UNASKED_SECONDS else budget)
     if seconds <= 0 or not (strata := _strata(statistic, margins)):
         return None
     if (route := exact_sum_route(strata, seconds)) is None:
@@ -97,7 +98,7 @@ def rank_sum_route(
         sums = route.solve()
         return Table.merged([np.array([_Curve.of(statistic, margins, strata).at(sums.values), sums.weights])])
 
-    return Route(_SETUP_SECONDS + route.seconds, solve)
+    return Route(setup + route.seconds, solve)
 
 
 def formula_route(

@@ -130,9 +130,11 @@ def _record_bounds(
 
     Below that floor only the formula decides, and above it only the resamples, so every level holds.
     """
+    if seconds < _LEAST_EXACT_SECONDS * len(index):
+        return
     unreached = index[np.rint(results.pvalue[index] * (results.n_resamples[index] + 1)) == 1]
     for margins, data_sets in _by_margins(observed, unreached):
-        budget = seconds * len(data_sets) / len(index)
+        budget = min(AUTO_SECONDS, seconds * len(data_sets) / len(index))
         if route := choose_null(
             statistic, margins, "auto", budget, n_tails=len(data_sets), is_beyond_resamples=True
         ):
