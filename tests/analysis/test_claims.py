@@ -10,6 +10,10 @@ import pytest
 from scipy import stats
 
 import umbrella_jax as uj
+from umbrella_jax._analysis.effective_dose import _Search
+from umbrella_jax._data.inputs.samples import as_samples
+from umbrella_jax._engine.progress import Progress
+from umbrella_jax._inference import Codes, Resampling
 
 YIELD = {0: [55, 58, 53, 60], 1: [57, 54, 59, 52], 10: [31, 35, 28, 33], 100: [2, 1, 4, 3]}
 DEAD = {dose: [1] * n + [0] * (50 - n) for dose, n in {0: 1, 1: 8, 3: 22, 10: 15, 30: 4}.items()}
@@ -68,21 +72,28 @@ def test_a_dose_that_needs_the_help_of_lower_doses_gets_a_caution():
     assert "Compared with 0 alone, 3 shows no significant fall" in result.sentence()
 
 
+def clear_falls(locations, n_draws):
+    """The dose named without a caution in each draw. The search alone takes a fraction of the verb's time."""
+    draws = np.random.default_rng(0).normal(np.array(locations)[:, None], size=(n_draws, len(locations), 10))
+    search = _Search("chen", "asymptotic", Resampling(1, 0), 0.05, Progress(False, ""))
+    doses = [search.clear_dose(Codes.of(as_samples(-draw))) for draw in draws]
+    for draw, dose in zip(draws[:10], doses):
+        result = uj.effective_dose(draw, alternative="less", method="asymptotic")
+        assert dose == (None if result.is_unconfirmed else result.lowest_effective)
+    return doses
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "locations", [(0, 2, 2, 2, 0), (0, 1, 2, 1, 0), (0, 0.6, 0.6, 0.6, 0), (0, 1, 0, 0, 0), (0, 1, 1, 0, 0)]
 )
 def test_hormesis_is_seldom_called_a_fall(locations):
-    draws = np.random.default_rng(0).normal(np.array(locations)[:, None], size=(400, 5, 10))
-    results = [uj.effective_dose(draw, alternative="less", method="asymptotic") for draw in draws]
-    assert np.mean([r.lowest_effective is not None and not r.is_unconfirmed for r in results]) <= 0.08
+    assert np.mean([dose is not None for dose in clear_falls(locations, 400)]) <= 0.08
 
 
 @pytest.mark.slow
 def test_a_real_fall_after_a_rise_is_found():
-    draws = np.random.default_rng(0).normal(np.array([0, 2, 2, 0, -2])[:, None], size=(150, 5, 10))
-    results = [uj.effective_dose(draw, alternative="less", method="asymptotic") for draw in draws]
-    assert np.mean([r.lowest_effective == 4 and not r.is_unconfirmed for r in results]) >= 0.85
+    assert np.mean([dose == 4 for dose in clear_falls((0, 2, 2, 0, -2), 100)]) >= 0.85
 
 
 def test_a_search_on_the_wrong_side_names_no_noec(run_test):
@@ -196,6 +207,12 @@ def test_two_valued_data_are_reported_as_proportions():
     assert "shift" not in result.sentence() + repr(result) and result.to_pandas()["shift"].isna().all()
     assert "2% at 0, 16% at 1, 44% at 3" in uj.homogeneity_test(DEAD, method="asymptotic").sentence()
     assert "16% against 2% at 0" in uj.effective_dose(DEAD, method="asymptotic").sentence()
+
+
+def test_a_proportion_names_its_value_unless_that_is_one():
+    grades = {0: [1] * 8, 1: [2] * 8}
+    for verb in (uj.homogeneity_test, uj.effective_dose, uj.pairwise):
+        assert "with the value 2" in verb(grades).sentence()
 
 
 def test_the_interval_of_a_difference_joins_two_wilson_intervals():

@@ -163,10 +163,8 @@ class EffectiveDoseResult(Finding, TableReport):
             below = "a highest dose without an effect cannot be told"
         # Over unequal blocks, the overall proportions are not what was compared.
         if self.summary and (shares := self.summary.proportion) is not None and not self.n_blocks:
-            test = (
-                f"{rounded_percent(shares[dose + 1])} against {rounded_percent(shares[0])} at "
-                f"{self.labels[0]}; {test}"
-            )
+            own, control = rounded_percent(shares[dose + 1]), rounded_percent(shares[0])
+            test = f"{own}{self._of_which()} against {control} at {self.labels[0]}; {test}"
         return with_cautions(
             f"The lowest dose that {_EFFECTS_SEEN[self.direction]} {endpoint} was {self.lowest_effective} "
             f"({test}, adjusted {self._p_equals(dose)}); {below}.",

@@ -85,6 +85,11 @@ class Finding(Report):
     def _shares_in_words(self, shares: Sequence[float]) -> str:
         return ", ".join(f"{rounded_percent(share)} at {label}" for label, share in zip(self.labels, shares))
 
+    def _of_which(self) -> str:
+        """What follows a proportion, unless it is plainly that of ones among zeros."""
+        two_values = self.summary and self.summary.two_values
+        return f" with the value {two_values[1]:.7g}" if two_values and two_values != (0, 1) else ""
+
     def _data_details(self) -> list[str]:
         """What a sentence adds to the name of the test, about units and censoring."""
         summary, details = self.summary, []

@@ -112,12 +112,9 @@ class HomogeneityResult(Finding):
             sentence += (
                 f"; the {self._extreme} was estimated at {self._peaks}, but this test does not show a turn"
             )
-        if self.summary and self.summary.proportion is not None and self.summary.two_values:
-            low, high = self.summary.two_values
-            which = "" if (low, high) == (0, 1) else f" with the value {high:.7g}"
-            sentence += (
-                f". The proportions{which} were {self._shares_in_words(self.summary.proportion.tolist())}"
-            )
+        if self.summary and self.summary.proportion is not None:
+            shares = self._shares_in_words(self.summary.proportion.tolist())
+            sentence += f". The proportions{self._of_which()} were {shares}"
         return with_cautions(f"{sentence}.", self.cautions_at(alpha))
 
     def cautions_at(self, alpha: float) -> tuple[str, ...]:

@@ -147,8 +147,8 @@ class PairwiseResult(Finding, TableReport):
             other = OTHER_SIDE[self.alternative]
             pairs = [f"{second} lies {_PLACES[other]} {first}" for first, second in self.other_way]
             cautions.append(
-                f"the data point the other way, as {some_of(pairs, 'and')}: for that side, use "
-                f'the alternative "{other}" or "two-sided"'
+                f"one side alone was tested, but {some_of(pairs, 'and')}: "
+                f'for that side, use the alternative "{other}" or "two-sided"'
             )
         if self.not_compared:
             pairs = [f"both {first} and {second}" for first, second in self.not_compared]
@@ -219,9 +219,9 @@ class PairwiseResult(Finding, TableReport):
         side = f"{'higher' if lean > 0 else 'lower'} in {self.second[pair]}"
         if self.summary and self.summary.proportion is not None:
             shares = dict(zip(self.labels, map(rounded_percent, self.summary.proportion)))
-            proportions = f"{shares[self.first[pair]]} and {shares[self.second[pair]]}"
+            proportions = f"{shares[self.first[pair]]} and {shares[self.second[pair]]}{self._of_which()}"
             if name == "shift":  # units, whose individuals do not have the intervals of independent values
-                return f"{side}, {proportions} of all individuals"
+                return f"{side}; of all individuals, {proportions}"
             overall, within = (" overall", " within blocks") if within_blocks(self.n_blocks) else ("", "")
             return (
                 f"{proportions}{overall}, a difference{within} of {100 * estimate:.3g} points "

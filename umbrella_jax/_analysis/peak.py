@@ -144,7 +144,7 @@ class PeakResult(Finding):
                 f"no {_SHAPES[self.alternative]} fits the data, so no {_EXTREMES[self.alternative]} is named"
             )
         else:
-            place = f"the {level} confidence set for the {_GROUPS[self.alternative]} was {members}"
+            place = f"the {level} confidence set for the {_GROUPS[self.alternative]} held {members}"
         return with_cautions(
             f"There was {'' if self._is_significant else 'no '}significant evidence that {endpoint} {turn} "
             f"({', '.join(details)}); {place}.",

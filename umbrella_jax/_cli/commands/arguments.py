@@ -45,7 +45,8 @@ def chosen_statistic(args: Namespace, peak: Label) -> Statistic:
 
 def checked_order(file: SampleFile | MatrixFile, args: Namespace, *, order_matters: bool) -> tuple[str, ...]:
     """The file's groups from first to last. This is the verbs' own check, but its advice names flags."""
-    from umbrella_jax._data.groups.order import FLAGS, settle_order
+    from umbrella_jax._data.advice import FLAGS
+    from umbrella_jax._data.groups.order import settle_order
     from umbrella_jax._data.inputs.grouping import group_indices
 
     if file.order is None:
