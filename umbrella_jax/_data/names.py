@@ -34,7 +34,9 @@ _IDENTIFIER = re.compile(
 _REPLICATE = re.compile(
     r"(?:r|y|rep|replicate|animal|mouse|rat|subject|plate|well|trial|run)[ _.#-]*\d+", re.IGNORECASE
 )
-_FEATURE = re.compile(r"gene|probe|feature|protein|metabolite|transcript|entrez|name$|id$", re.IGNORECASE)
+_FEATURE = re.compile(
+    r"gene|probe|feature|protein|metabolite|transcript|entrez|name$|id(?:_ref)?$", re.IGNORECASE
+)
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|sd|stdev|std|sem)[.:]?", re.IGNORECASE
 )
