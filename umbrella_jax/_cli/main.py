@@ -8,6 +8,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from umbrella_jax._data.advice import Note
+
 from .parser import build_parser
 
 # The library's arguments that have a flag, so that its messages can name the flag.
@@ -39,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if about_cache := runtime.CACHE_WARNING.match(str(message)):
             runtime.repair_cache(about_cache)
         else:
-            say("warning", message)
+            say("note" if isinstance(message, Note) else "warning", message)
 
     try:
         with warnings.catch_warnings():

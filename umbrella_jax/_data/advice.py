@@ -8,6 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 
+class Note(UserWarning):
+    """A lesser warning, which the command prints as a note."""
+
+
 def quoted(text: str) -> str:
     """A cell cut short, with control characters escaped so that they cannot reach a terminal."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -7,6 +7,8 @@ from jaxtyping import Shaped
 
 from umbrella_jax._core.checks import warn
 
+from .advice import Note
+
 _CODES = {sign * (10**digits - 1) for sign in (1, -1) for digits in range(2, 8)} | {-9}
 _ENOUGH_VALUES = 10_000
 
@@ -38,10 +40,10 @@ def warn_of_broken_ties(values: Shaped[np.ndarray, " value"]) -> None:
     is_noise = (gaps <= 1e-11 * sizes[1:]) | (is_zero[1:] & is_zero[:-1])
     # Values that really have so many digits are close by chance, or are all close.
     if is_noise.mean() > 0.01 and gaps[~is_noise].max(initial=0) > 1e6 * gaps[is_noise].max():
-        first = is_noise.argmax()
+        low, high = distinct[is_noise.argmax() :][:2].tolist()
         warn(
-            f"Some values, such as {distinct[first].item()!r} and {distinct[first + 1].item()!r}, are "
-            "equal to "
-            "about 12 digits but are ranked as different. If arithmetic made them differ, round them to the "
-            "digits that were measured."
+            Note(
+                f"Some values, such as {low!r} and {high!r}, are equal to about 12 digits but are ranked as "
+                "different. If arithmetic made them differ, round them to the digits that were measured."
+            )
         )

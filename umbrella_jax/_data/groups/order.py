@@ -12,13 +12,11 @@ from typing import Literal
 import numpy as np
 
 from umbrella_jax._core.checks import Label, as_number, label_index, warn
-from umbrella_jax._data.advice import ARGUMENTS, FLAGS, Wording
+from umbrella_jax._data.advice import ARGUMENTS, Wording
 from umbrella_jax._data.names import is_missing_label, letters_of, names_summary
 
 from .doses import CONTROL, IN_WORDS, Dose, names_no_dose, read_doses
 from .renaming import surely_renamed
-
-__all__ = ["FLAGS", "settle_order"]
 
 # How the labels came: as keys or columns, whose order is kept; as runs of rows; or in rows that mix them.
 Listing = Literal["columns", "runs", "mixed"]
