@@ -24,7 +24,7 @@ from umbrella_jax._data.inputs.types import (
     UnitSummary,
 )
 from umbrella_jax._inference import at_most
-from umbrella_jax._statistics.names import name_in_words
+from umbrella_jax._statistics import name_in_words
 
 from ._canvas import COLUMN_INCHES, axes_or_new, check_type, fit_height, plot
 from ._dose_axis import GroupAxis

@@ -15,7 +15,7 @@ from umbrella_jax._analysis.homogeneity import HomogeneityResult
 from umbrella_jax._analysis.null_distribution import NullDistribution
 from umbrella_jax._core.arrays import ArrayOrNumber, slack
 from umbrella_jax._output import within_blocks
-from umbrella_jax._statistics.names import name_in_words
+from umbrella_jax._statistics import name_in_words
 
 from ._canvas import GREY, VERMILION, axes_or_new, check_type, fit_height, inches_wide, plot
 from ._text import Entry, add_legend, p_of_test, set_title

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from umbrella_jax._designs.design import Design, check_design
 from umbrella_jax._planning.power import PowerResult
 from umbrella_jax._planning.power.study import named
-from umbrella_jax._statistics import Statistic
-from umbrella_jax._statistics.names import short_name
+from umbrella_jax._statistics import Statistic, short_name
 
 from ._canvas import (
     BLUE,

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from umbrella_jax._analysis.screen import ScreenResult
 from umbrella_jax._core.checks import Label, check_probability
-from umbrella_jax._statistics.names import name_in_words
+from umbrella_jax._statistics import name_in_words
 
 from ._canvas import GREY, VERMILION, Style, axes_or_new, check_type, fit_height, inches_wide, plot, split
 from ._text import AT_MOST, Entry, add_legend, label_categories, letter_panels, set_title

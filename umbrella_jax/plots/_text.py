@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import string
-import weakref
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -38,7 +37,8 @@ _LETTER_OFFSET = 3.2
 _LONGEST_AXIS_NAME = 40
 # What an axis is called while its name is unknown.
 UNNAMED_GROUPS, UNNAMED_VALUES = "Group", "Value"
-_full_labels: weakref.WeakKeyDictionary[Legend, list[Label]] = weakref.WeakKeyDictionary()
+# A legend keeps its entries under this name. Its own handles are simplified copies, and its labels cut short.
+_ENTRIES = "umbrella_jax_entries"
 
 
 class Entry(NamedTuple):
@@ -145,16 +145,14 @@ def add_legend(ax: Axes, entries: Sequence[Entry], *, under: Figure | SubFigure 
     for count, texts in [*options, (1, labels)]:
         legend = in_columns(count, texts)
         if count == 1 or legend.get_window_extent().width <= room:
-            _full_labels[legend] = [entry.label for entry in entries]
+            setattr(legend, _ENTRIES, list(entries))
             return
         legend.remove()
 
 
 def legend_entries(ax: Axes) -> list[Entry]:
     """As they were given to `add_legend`, before their labels were fitted."""
-    legend = ax.get_legend()
-    pairs = zip(legend.legend_handles, _full_labels[legend]) if legend else ()
-    return [Entry(handle, label) for handle, label in pairs if handle]
+    return getattr(ax.get_legend(), _ENTRIES, [])
 
 
 def label_categories(
