@@ -36,6 +36,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/imports.py
 
 # Executes every notebook and stores its outputs, without the timestamps that `jupyter execute` adds.
 STORE := import sys, nbclient, nbformat; path = sys.argv[1]; \
