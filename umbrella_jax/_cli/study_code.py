@@ -40,7 +40,7 @@ class StudyCode:
                 f"`function` would run the code in {places['function'][0]}. "
                 "If you trust it, pass --allow-code."
             )
-        functions = {key: self._function(key, *place) for key, place in places.items()}
+        functions: dict[str, Json] = {key: self._function(key, *place) for key, place in places.items()}
         # A checkpoint is to notice any change but one of comments or layout.
         state = [self._module(path)[1] for path, _ in places.values()], sorted(entry.items())
         vars(functions["function"])["source_digest"] = hashlib.sha256(repr(state).encode()).hexdigest()

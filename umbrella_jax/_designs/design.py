@@ -273,9 +273,8 @@ def of_groups(design: Design, groups: list[int]) -> Design:
     """Some of the groups as a design of their own, in the blocks that hold any of them."""
     cells = whole_cells(design)[:, groups]
     cells = cells[cells.any(axis=1)]
-    locations, scales, errors = (
-        [each[g] for g in groups] for each in (design.locations, design.scales, design.distributions)
-    )
+    locations, scales = ([each[g] for g in groups] for each in (design.locations, design.scales))
+    errors = [design.distributions[g] for g in groups]
     # The whole design has given any warning that is due.
     part = object.__new__(Design)
     sizes = cells[0] if design.blocks is None else cells
@@ -369,7 +368,11 @@ def _totals(cells: GroupNumbers) -> GroupNumbers:
 
 
 def _count_groups(numbers: dict[str, GroupNumbers], distribution: Distribution) -> int:
-    lengths = {name: len(x) for name, x in numbers.items() if isinstance(x, tuple) or getattr(x, "ndim", 0)}
+    lengths = {
+        name: len(value)
+        for name, value in numbers.items()
+        if isinstance(value, tuple) or getattr(value, "shape", None)
+    }
     if isinstance(distribution, PerGroup):
         lengths["distribution"] = len(distribution.members)
     if not lengths:

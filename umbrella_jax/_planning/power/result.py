@@ -207,7 +207,11 @@ class PowerResult(TableReport):
         `effect` (the range of the locations).
         """
         added = {"label": self.design_labels, **numeric_columns(self.designs)}
-        return super().to_pandas().assign(**{k: np.repeat(x, len(self.statistics)) for k, x in added.items()})
+        return (
+            super()
+            .to_pandas()
+            .assign(**{k: np.repeat(np.array(x), len(self.statistics)) for k, x in added.items()})
+        )
 
     def _design_columns(self) -> dict[str, list[object]]:
         names: dict[str, list[object]] = {"design": list(self.design_names)} if self.design_names else {}

@@ -74,7 +74,7 @@ def _result(fields: dict[str, Json]) -> PowerResult:
     shape = len(designs), len(names)
 
     def array(name: str, dtype: type = float, source: dict[str, Json] = fields) -> np.ndarray:
-        values = np.array(source[name], dtype=dtype)
+        values: np.ndarray = np.array(source[name], dtype=dtype)
         if values.shape[:2] != shape:
             raise ValueError(f"`{name}` does not have an entry for each design and test")
         return frozen(values)
@@ -110,7 +110,7 @@ def _design(fields: dict[str, Json]) -> Design:
     cells, label = fields.get("cells"), str(fields["distribution"])
     lists_blocks = cells is not None and cells[0] != fields["sizes"]
     return Design(
-        cells if lists_blocks else fields["sizes"],
+        fields["cells"] if lists_blocks else fields["sizes"],
         fields["locations"],
         fields["scales"],
         label if label in PROFILES else _Recorded(label),
