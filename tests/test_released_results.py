@@ -14,6 +14,10 @@ RELEASED = {fields.pop("case"): fields for fields in map(json.loads, LINES)}
 # Each entry has its line in docs/upgrading.md. The stored results themselves are never edited.
 # A pattern of cases: (the fields that differ, why). Their other fields are still compared.
 IMPROVED: dict[str, tuple[tuple[str, ...], str]] = {
+    "screen median-ratio": (
+        ("pvalue", "qvalue", "size_factors", "statistic"),
+        "Factors leave out features that respond, and low counts are thinned and not divided.",
+    ),
     "pairwise max-t, large tied": (("pvalue",), "A step of two groups is exact."),
     "effective_dose*, large tied": (("unadjusted_pvalue",), "A step of two groups is exact."),
     "asymptotic_power*": (("value",), "it allows for the skewness and the short tails of finite groups"),
