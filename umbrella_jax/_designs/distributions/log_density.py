@@ -35,6 +35,7 @@ class LogDensity(Distribution):
         params: A number, an array or any pytree of them. Efficiencies are differentiable in it.
         support: The two ends of the interval on which the density is positive; either may be infinite.
 
+    >>> import jax.numpy as jnp
     >>> def power_exponential(x, power):
     ...     return -jnp.abs(x) ** power
     >>> LogDensity(power_exponential, params=1.5)

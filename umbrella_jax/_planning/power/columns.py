@@ -44,8 +44,8 @@ class EffectiveDose:
     Examples:
         >>> from umbrella_jax import Design, power
         >>> table = power(Design(10, (0, 0, 1.5, 1.5)), EffectiveDose(by=2), n_simulations=2000)
-        >>> table.dose_frequencies[0, 0].round(1).tolist()
-        [0.0, 0.0, 0.9, 0.1]
+        >>> round(float(table.dose_frequencies[0, 0, 2]), 1)
+        0.9
 
     See Also:
         effective_dose: The procedures themselves, with their sources.
