@@ -10,7 +10,7 @@ import pytest
 from oracles import regroupings, share_at_least
 
 import umbrella_jax as uj
-from umbrella_jax._statistics.censoring import for_censored, scores_of_censored
+from umbrella_jax._statistics.censoring import scores_of_censored
 
 CASES = json.loads((Path(__file__).parent / "units-censoring.json").read_text(encoding="utf-8"))["cases"]
 VERBS = [uj.homogeneity_test, uj.locate_peak, uj.effective_dose, uj.pairwise]
@@ -156,6 +156,7 @@ def test_what_cannot_use_bounds_says_why():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Nothing was found")
 @pytest.mark.parametrize("is_binary", [False, True])
 @pytest.mark.parametrize("correlation", [0.05, 0.2, 0.5])
 def test_four_tanks_of_ten_hold_the_level(correlation, is_binary):
@@ -178,7 +179,17 @@ def test_gehans_scores_hold_the_level_under_unequal_censoring(limits, censoring)
     censored = truth > bounds if censoring == "right" else truth < bounds
     values = np.where(censored, bounds, truth)
     scores = np.array([scores_of_censored(*row, "gehan", censoring) for row in zip(values, censored)])
-    found = uj.screen(scores, for_censored(uj.LinearRank("gehan")), groups=groups, n_resamples=999)
-    assert 0.03 <= np.mean(found.pvalue <= 0.05) <= 0.065
-    alone = uj.homogeneity_test(values[0], groups=groups, censored=censored[0], censoring=censoring)
-    assert alone.statistic == pytest.approx(found.statistic[0])
+    # The permutation test of the largest z, for all draws at once. A few are checked against the verb.
+    tents = -abs(groups - np.arange(4)[:, None])
+    tents = (tents - tents.mean(axis=1, keepdims=True)) / tents.std(axis=1, keepdims=True)
+    scores /= np.sqrt(40 * scores.var(axis=1, ddof=1, keepdims=True))
+    observed = (scores @ tents.T).max(axis=1)
+    reached = sum(
+        (scores[:, rng.permutation(40)] @ tents.T).max(axis=1) >= observed - 1e-9 for _ in range(999)
+    )
+    pvalues = (reached + 1) / 1000
+    assert 0.03 <= np.mean(pvalues <= 0.05) <= 0.065
+    for row in range(3):
+        alone = uj.homogeneity_test(values[row], groups=groups, censored=censored[row], censoring=censoring)
+        assert alone.statistic == pytest.approx(observed[row])
+        assert alone.pvalue == pytest.approx(pvalues[row], abs=0.06)
