@@ -253,6 +253,11 @@ def test_the_table_of_what_was_tested_shows_a_code_for_missing(run_test):
     assert json.loads(run_test(data, "--json"))["summary"]["least"] == [3.8, -99]
 
 
+def test_a_bound_on_a_pvalue_is_not_given_as_its_value():
+    result = uj.pairwise([np.arange(12), 20 + np.arange(3000)])
+    assert result.method == ("bound",) and "p <= " in result.sentence() and "<= " in repr(result)
+
+
 def test_reports_fit_a_notebook():
     data = {f"{dose} mg/L": own for dose, own in stacked([9, 5, 0, 0, 1, 2, 5, 9], 30).items()}
     for result in uj.homogeneity_test(data), uj.locate_peak(data), uj.pairwise(data, alternative="less"):

@@ -136,7 +136,7 @@ def label_index(name: str, label: Label, labels: Sequence[Label], remedy: str = 
     raise ValueError(f"`{name}={label!r}` is not among the groups {list(labels)}. {remedy}")
 
 
-def warn(message: str) -> None:
+def warn(message: str | Warning) -> None:
     """A warning that points at the caller's line, however deep in the package it arises."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "umbrella_jax":

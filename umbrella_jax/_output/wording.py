@@ -54,14 +54,15 @@ def within_blocks(n_blocks: int | None) -> str:
 
 def pvalue_in_words(pvalue: float, error: float, method: str | None) -> str:
     """With its standard error, or as a bound if no resample reached the data."""
-    if is_floor(pvalue, error, method):
+    if method == "bound" or is_floor(pvalue, error, method):
         return f"<= {pvalue:.4g}"
     return f"{pvalue:.4g} +/- {error:.1g}" if error > 0 else f"{pvalue:.4g}"
 
 
 def p_equals(pvalue: float, error: float, method: str | None) -> str:
     """For a sentence: "p = 0.0123", or "p <= 0.0001"."""
-    return f"p {'<=' if is_floor(pvalue, error, method) else '='} {pvalue:.3g}"
+    is_bound = method == "bound" or is_floor(pvalue, error, method)
+    return f"p {'<=' if is_bound else '='} {pvalue:.3g}"
 
 
 def percent(share: float) -> str:
