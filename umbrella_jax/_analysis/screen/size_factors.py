@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Real
 
 from umbrella_jax._core.checks import Label, check_choice, warn
 from umbrella_jax._core.numbers import as_numbers
-from umbrella_jax._data.inputs.matrix import Matrix, _matched_by_name
+from umbrella_jax._data.inputs.matrix import Matrix, matched_by_name
 
 from .adjust import adjusted
 from .readings import Readings, some_rows
@@ -47,9 +47,7 @@ def checked_normalization(
         return cast(Normalization, normalize)
     if data.samples is None and isinstance(normalize, Mapping):
         raise TypeError("`normalize` names its samples, but `matrix` has no column names. Pass a list.")
-    given = (
-        normalize if data.samples is None else _matched_by_name(normalize, list(data.samples), "normalize")
-    )
+    given = normalize if data.samples is None else matched_by_name(normalize, list(data.samples), "normalize")
     factors = as_numbers(given, "`normalize`").astype(np.float64)
     if len(factors) != len(data.groups):
         raise ValueError(

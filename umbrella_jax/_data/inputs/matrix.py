@@ -51,8 +51,8 @@ def as_matrix(
     if (columns := columns_of(matrix)) is not None:
         columns, features, names = _without_names(columns, features, index_of(matrix))
         samples = [name for name, _ in columns]
-        groups = _matched_by_name(groups, samples, "groups")
-        given = {name: _matched_by_name(entries, samples, name) for name, entries in given.items()}
+        groups = matched_by_name(groups, samples, "groups")
+        given = {name: matched_by_name(entries, samples, name) for name, entries in given.items()}
         values = joined([as_measurements(column, f"Column {name!r}") for name, column in columns])
         values = values.reshape(len(columns), -1).T
     elif isinstance(matrix, Mapping):
@@ -158,7 +158,7 @@ def _without_names(
     return columns, features, index
 
 
-def _matched_by_name(groups: Foreign, samples: list[Label], argument: str) -> ColumnGroups:
+def matched_by_name(groups: Foreign, samples: list[Label], argument: str) -> ColumnGroups:
     """A mapping, or a pandas series indexed by the samples, gives each column's label by its name."""
     index = index_of(groups)
     is_named_series = index is not None and list(index) not in (samples, list(range(len(index))))

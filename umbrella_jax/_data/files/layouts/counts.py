@@ -12,7 +12,7 @@ from umbrella_jax._data.files.column import Column, names_of
 from umbrella_jax._data.files.grid import Grid
 from umbrella_jax._data.files.options import ReadOptions
 from umbrella_jax._data.groups.doses import names_control
-from umbrella_jax._data.names import names_groups, names_identifiers, names_total
+from umbrella_jax._data.names import names_features, names_groups, names_identifiers, names_total
 
 from .base import LabelledRows, Reading, SampleFile, each
 from .long import group_column, possible_groups, sums_among
@@ -130,5 +130,5 @@ def _labels_counts(column: Column, total: Column, options: ReadOptions) -> bool:
         bool(column.name)
         and column.position < total.position
         and (column.repeats or is_sorted)
-        and not names_identifiers(column.name)
+        and not (names_identifiers(column.name) or names_features(column.name))
     )
