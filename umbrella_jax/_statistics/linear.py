@@ -239,7 +239,7 @@ class LinearRank(_AgainstPattern):
     References:
         Hajek, Sidak and Sen (1999), Theory of Rank Tests.
 
-        Gehan (1965), Biometrika 52, 203-233.
+        Gehan (1965), Biometrika 52, 203-223.
     """
 
     scores: Literal["wilcoxon", "normal", "median", "savage"] | CensoredScores | ScoreFunction
