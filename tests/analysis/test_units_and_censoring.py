@@ -164,10 +164,9 @@ def test_four_tanks_of_ten_hold_the_level(correlation, is_binary):
     rows = correlation**0.5 * rng.normal(size=(4000, 16))[:, tank]
     rows += (1 - correlation) ** 0.5 * rng.normal(size=rows.shape)
     rows, design = 1.0 * (rows > 0.5) if is_binary else rows, {"groups": tank // 4, "units": tank}
-    found = uj.screen(rows, n_resamples=999, **design)
-    # Sixteen untied units give a discrete test, whose own level is the last step below 0.05.
-    attained = uj.null_distribution(sizes=[4] * 4).critical_value(0.05).attained_alpha
-    assert attained - 0.015 <= np.mean(found.pvalue <= 0.05) <= 0.05 + 0.015
+    # Untied rows share their permutations, so the error of too few of them would not average out.
+    found = uj.screen(rows, n_resamples=9999, **design)
+    assert abs(np.mean(found.pvalue <= 0.05) - 0.05) <= 0.015
     assert uj.homogeneity_test(rows[0], **design).statistic == pytest.approx(found.statistic[0])
 
 
