@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import umbrella_jax as uj
+from umbrella_jax._planning.efficiency import approximate_power
 
 
 @pytest.mark.slow
@@ -17,7 +18,7 @@ def test_no_allocation_has_more_power():
     spare = np.array([(*n, 12 - sum(n)) for n in itertools.product(range(13), repeat=3) if sum(n) <= 12])
     allowed = spare + np.array([3, 2, 2, 4])
     assert list(best.sizes) in allowed.tolist()
-    powers = [float(uj.asymptotic_power(test, design.replace(sizes=sizes))) for sizes in allowed]
+    powers = [float(approximate_power(test, design.replace(sizes=sizes))) for sizes in allowed]
     assert uj.asymptotic_power(test, best) == pytest.approx(max(powers), rel=1e-5)
 
 
@@ -55,7 +56,8 @@ def test_a_trend_puts_its_observations_at_the_two_ends():
 
 
 def test_floors_that_use_the_whole_total_are_the_answer():
-    assert uj.optimal_allocation(uj.MackWolfe(2), uj.Design(2, (0, 0, 1, 0))).sizes == (2, 2, 2, 2)
+    with pytest.warns(UserWarning, match="groups are too small"):
+        assert uj.optimal_allocation(uj.MackWolfe(2), uj.Design(2, (0, 0, 1, 0))).sizes == (2, 2, 2, 2)
 
 
 @pytest.mark.parametrize(

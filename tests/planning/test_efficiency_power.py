@@ -60,12 +60,7 @@ BEYOND_SHIFTS = [
     [
         (uj.MackWolfe(), "two-sided", BEYOND_SHIFTS[:2]),
         (uj.LinearRank("savage"), "less", BEYOND_SHIFTS[2:3]),
-        pytest.param(
-            uj.Shan(),
-            "greater",
-            BEYOND_SHIFTS[3:],
-            marks=pytest.mark.xfail(reason="The normal limit is 4 points too high for SU here.", strict=True),
-        ),
+        (uj.Shan(), "greater", BEYOND_SHIFTS[3:]),
     ],
     ids=["scales and shapes", "rounded", "ordinal"],
 )

@@ -122,14 +122,12 @@ def _levelled(
 
     amounts, is_thinned = values.copy(), is_low & readings.are_counts
     fractions, wholes = np.modf(np.nan_to_num(values[is_thinned]))
-    thinned = generator.binomial(wholes.astype(np.int64), kept) + (
-        generator.random(wholes.shape) < fractions * kept
-    )
+    thinned = generator.binomial(wholes.astype(np.int64), kept)
+    thinned += generator.random(wholes.shape) < fractions * kept
     amounts[is_thinned] = np.where(np.isnan(values[is_thinned]), np.nan, thinned)
     is_unread, is_spread = amounts <= readings.floor, has_ties | is_thinned
     amounts[is_spread] += readings.step * generator.uniform(-0.5, 0.5, amounts[is_spread].shape)
     amounts /= np.where(is_thinned[:, None], factors * kept, factors)
     is_unread |= amounts * shallowest < readings.floor + readings.step / 2
-    return np.where(
-        varies[:, None], np.where(is_unread, readings.floor / shallowest, amounts), values
-    ), is_low
+    amounts = np.where(is_unread, readings.floor / shallowest, amounts)
+    return np.where(varies[:, None], amounts, values), is_low

@@ -32,8 +32,8 @@ def asymptotic_power(
 
     Use it to sweep or optimise over many designs, or at levels too small to simulate. The effects need not be
     small. The peak may be estimated, the data may tie, and the groups may differ in scale or in distribution.
-    For continuous data, a known peak and 20 or more a group, it is within a few points of `power` down to
-    `alpha=1e-6`. It warns if it may be more than 5 points off, unless its arguments are traced.
+    For continuous data, a known peak and 20 or more a group, it is usually within a few points of `power`
+    down to `alpha=1e-6`. It warns if it may be more than 5 points off, unless its arguments are traced.
 
     It is differentiable in all that `efficacy` is, in the sizes, and in the chances of an `Ordinal`.
 
@@ -90,17 +90,14 @@ def power_problem(
     sizes, locations = vector(design.sizes), vector(design.locations)
     if design.cells is not None and not is_traced(sizes):
         sizes = np.sum(design.cells, axis=0, dtype=np.float64)
-    tables, rows = (
-        score_tables(score_functions(form_of(statistic, sizes))),
-        rows_in_one_sample(statistic, sizes),
-    )
+    tables = score_tables(score_functions(form_of(statistic, sizes)))
     if design.distribution.continuous:
         # Differences are taken first, at the caller's precision.
         step = design.resolution
         locations = locations - (locations[0] if step is None else locations[0] // step * step)
     errors, scales = error_tables(design.distribution), vector(design.scales)
-    setting = Setting(alpha, "greater" if rows is None else alternative, design.resolution)
-    return Problem(rows, tables, errors, locations, scales, sizes), setting
+    setting = Setting(alpha, alternative if statistic.directional else "greater", design.resolution)
+    return Problem(rows_in_one_sample(statistic, sizes), tables, errors, locations, scales, sizes), setting
 
 
 def _approximation(

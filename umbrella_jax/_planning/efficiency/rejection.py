@@ -68,9 +68,9 @@ def z_test_power(rows: Rows, moments: ZMoments, shapes: Shapes, steps: Steps, al
         normal, shapes.null_skewness, shapes.null_kurtosis
     )
     is_plain = n_rows == 1 and not (isinstance(rows.kernel, Subsamples) and rows.kernel.c * rows.kernel.d > 1)
-    share = (_DOUBTED_OF_ONE if is_plain else _DOUBTED_OF_SEVERAL) + _DOUBTED_FOR_TIES * (
-        steps.tied is not None
-    )
+    share = _DOUBTED_OF_ONE if is_plain else _DOUBTED_OF_SEVERAL
+    if steps.tied is not None:
+        share += _DOUBTED_FOR_TIES
     # The second term is half the effect of the squared skewness, where the expansion starts to fail.
     doubt = share * abs(critical - normal) + shapes.null_skewness**2 * abs(normal) ** 3 / 144
     if n_rows > 1:
