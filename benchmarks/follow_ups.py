@@ -1,3 +1,0 @@
-"""Moved to `validation`."""
-
-from validation.follow_ups import *  # noqa: F403
