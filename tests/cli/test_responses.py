@@ -128,7 +128,7 @@ def test_the_follow_ups_get_their_options_and_the_blocks(run_command, tmp_path):
     for name, found in expected.items():
         assert result[name] == found.to_dict() and found.sentence("gain") in result["sentence"]
     drawn = (tmp_path / "plot.svg").read_text()
-    assert all(f"<!-- {text}" in drawn for text in ("block", "lowest effective dose", "above group 0"))
+    assert all(f">{text}" in drawn for text in ("block", "lowest effective dose", "above group 0"))
 
 
 def test_the_table_has_the_letters_and_the_effective_dose(run_command):
