@@ -43,7 +43,7 @@ class StudyCode:
         functions: dict[str, Json] = {key: self._function(key, *place) for key, place in places.items()}
         # A checkpoint is to notice any change but one of comments or layout.
         state = [self._module(path)[1] for path, _ in places.values()], sorted(entry.items())
-        vars(functions["function"])["source_digest"] = hashlib.sha256(repr(state).encode()).hexdigest()
+        functions["function"].source_digest = hashlib.sha256(repr(state).encode()).hexdigest()
         statistic = CustomStatistic(**entry | functions)
         for design in self._trial_designs:
             with _failing_in(places["function"][0], f"`function` fails on {design.n_groups} groups"):
