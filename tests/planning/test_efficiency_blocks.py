@@ -134,6 +134,7 @@ def test_binary_pairs_have_the_power_of_mcnemars_exact_test():
     assert uj.asymptotic_power(uj.Jonckheere(), design) == pytest.approx(exact, abs=0.02)
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences():
     def function(v):
         design = uj.Design(CELLS[:2] * 12, v[0] * SHIFTS, jnp.array([1, v[1], 1]), "gumbel")

@@ -70,7 +70,7 @@ def normalized(
         warn_of_raw_counts(data)
     if normalize is None or (isinstance(normalize, str) and normalize == "none"):
         return None
-    readings, steps = readings_of(data), []
+    readings, steps = readings_of(data), list[str]()
     if isinstance(normalize, str):
         factors, doubts = estimated_factors(data, readings, normalize)
     else:

@@ -56,4 +56,4 @@ def _floor(values: Float[np.ndarray, "feature sample"]) -> float:
 
 
 def _are_mostly_whole(values: Float[np.ndarray, " value"]) -> bool:
-    return np.count_nonzero(abs(values - np.rint(values)) < 1e-6) >= _LEAST_WHOLE_SHARE * len(values)
+    return bool(np.count_nonzero(abs(values - np.rint(values)) < 1e-6) >= _LEAST_WHOLE_SHARE * len(values))

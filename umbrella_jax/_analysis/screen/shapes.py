@@ -68,7 +68,7 @@ def _evidence(
     down, up = (
         score(Downturn(), way, way.margins.without_ties()) for way in (arrangement, arrangement.negated())
     )
-    cells = np.moveaxis(arrangement.margins.sizes_by_block, -1, 0).astype(np.int64)
+    cells = np.moveaxis(np.asarray(arrangement.margins.sizes_by_block, dtype=np.int64), -1, 0)
     return _Evidence(
         np.where(is_valley, up, down), score(Jonckheere(), arrangement, arrangement.margins), cells
     )

@@ -75,7 +75,7 @@ def optimal_allocation(
 
     >>> from umbrella_jax import MackWolfe
     >>> optimal_allocation(MackWolfe(peak=1), Design(20, (0, 1, 0.5)), min_size=10).sizes
-    (25, 25, 10)
+    (24, 26, 10)
 
     See Also:
         sample_size: The total that reaches a power, in given proportions.

@@ -140,7 +140,7 @@ def pooled_z_scores(
     pooled, n = shares @ chances, rows.n_reported
     reported = np.arange(len(mean)).reshape(len(directions), -1)[:, :n].ravel()
     moments = ZMoments(
-        mean / jnp.resize(jnp.sqrt(variance_ratios(rows, sizes)), len(mean)),
+        mean / jnp.resize(jnp.sqrt(variance_ratios(rows, sizes)), mean.shape),
         multinomial_covariance(slopes, chances, sizes),
         multinomial_covariance(null_slopes, pooled[None], sizes),
     )
@@ -184,7 +184,7 @@ def _score_step(scores: Float[Array, " cell"], pooled: Array, total: Array) -> A
 
 def _least_move(moves: Float[Array, "row group group"]) -> Float[Array, " row"]:
     """The step of a sum that makes these moves, if all are multiples of the least, and else about 0."""
-    moves = abs(moves)
+    moves = jnp.abs(moves)
     widest = moves.max(axis=(1, 2), keepdims=True)
     least = jnp.where(moves > widest / 100, moves, widest).min(axis=(1, 2), keepdims=True)
     multiples = moves / (least + 1e-30)

@@ -89,7 +89,7 @@ def power_problem(
     check_choice("alternative", alternative, ALTERNATIVES)
     sizes, locations = vector(design.sizes), vector(design.locations)
     if design.cells is not None and not is_traced(sizes):
-        sizes = np.sum(design.cells, axis=0, dtype=np.float64)
+        sizes = np.array(design.cells, dtype=np.float64).sum(axis=0)
     tables = score_tables(score_functions(form_of(statistic, sizes)))
     if design.distribution.continuous:
         # Differences are taken first, at the caller's precision.

@@ -139,11 +139,10 @@ def rows_in_one_sample(statistic: Statistic, sizes: Float[Array, " group"]) -> R
     shares, weights = sizes / sizes.sum(), rows.weights
     if rows.kernel == "scores":
         weights = weights - (weights @ shares)[:, None]
-    rows = Rows(weights / abs(weights).max(), rows.kernel, rows.choice)
-    spreads, magnitudes = (
-        abs(rows.factors(shares)).max(axis=(0, 2)),
-        abs(rows.weights).reshape(len(weights), -1),
-    )
+    xp = namespace(weights, shares)
+    rows = Rows(weights / xp.abs(weights).max(), rows.kernel, rows.choice)
+    spreads = xp.abs(rows.factors(shares)).max(axis=(0, 2))
+    magnitudes = xp.abs(rows.weights).reshape(len(weights), -1)
     factor = refuse_if(
         (spreads <= rounding_slack(spreads.dtype) * shares.min() * magnitudes.max(axis=1)).any(),
         lambda: (

@@ -38,7 +38,7 @@ class Approximation(NamedTuple):
     def with_rare_events(self, counts: Float[Array, " cell"]) -> Approximation:
         """If few observations are expected to differ from the commonest value, no limit applies."""
         n_events = counts.sum() - counts.max()
-        return self._replace(error=jnp.maximum(self.error, _ERROR_AT_ONE_EVENT / (abs(n_events) + 1e-9)))
+        return self._replace(error=jnp.maximum(self.error, _ERROR_AT_ONE_EVENT / (jnp.abs(n_events) + 1e-9)))
 
 
 class ZMoments(NamedTuple):
@@ -72,7 +72,7 @@ def z_test_power(rows: Rows, moments: ZMoments, shapes: Shapes, steps: Steps, al
     if steps.tied is not None:
         share += _DOUBTED_FOR_TIES
     # The second term is half the effect of the squared skewness, where the expansion starts to fail.
-    doubt = share * abs(critical - normal) + shapes.null_skewness**2 * abs(normal) ** 3 / 144
+    doubt = share * jnp.abs(critical - normal) + shapes.null_skewness**2 * jnp.abs(normal) ** 3 / 144
     if n_rows > 1:
         critical = jnp.full_like(critical, critical.mean())
     # A permutation test rejects beyond a whole step, which on average loses it half of one. The steps of
@@ -109,10 +109,10 @@ def chi_square_power(
     shift = permutation_quantile(normal, 0.0, kurtosis) * (1 - kurtosis * (df - 1) / 24) - normal
     root = normal + shift * -jnp.expm1(-mean @ mean / 2)
     # The skewness under the design is not allowed for. In small groups it matters about as the kurtosis does.
-    limits = root + np.array([0, -1, 1]) * (_DOUBTED_OF_SEVERAL * abs(shift) + abs(kurtosis) / 2)
+    limits = root + np.array([0, -1, 1]) * (_DOUBTED_OF_SEVERAL * jnp.abs(shift) + jnp.abs(kurtosis) / 2)
     return _bracketed(jax.vmap(lambda limit: chance_of_squares_above(limit**2, mean, covariance))(limits))
 
 
 def _bracketed(powers: Float[Array, "3"]) -> Approximation:
     """From the power at the critical value, and at the two ends of its range of doubt."""
-    return Approximation(powers[0], jax.lax.stop_gradient(abs(powers[1:] - powers[0]).max()))
+    return Approximation(powers[0], jax.lax.stop_gradient(jnp.abs(powers[1:] - powers[0]).max()))
