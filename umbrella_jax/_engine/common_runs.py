@@ -66,10 +66,10 @@ class _TallyingInputs(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """The first batch of every design, then the second, and so on. Only the first `count` are in use."""
+    """The first batch of every design, then the second, and so on. Only the first `n_used` are in use."""
 
     batches: Batch
-    count: Int[Array, ""]
+    n_used: Int[Array, ""]
 
 
 class _Scratch(NamedTuple):
@@ -122,7 +122,7 @@ class _Common:
         """Of the shape that the kernel after the common one takes, for compiling it."""
         shapes = [self.finishes[statistic].shapes for statistic in columns]
         zero = np.float32(0)
-        totals = [
+        totals: list[list[Array]] = [
             [np.broadcast_to(zero, (1, self.most_batches, *s, self.lanes)) for s in own] for own in shapes
         ]
         return Tallied(totals, *self.work(0, range(1)))
@@ -174,7 +174,7 @@ class CommonDraws:
         def of_test(test: TestSpec, kernel: Kernel, columns: list[Column], own: Cutoffs) -> Decisions:
             read = [self._common.read_by(member, totals[direction]) for member, direction in test.columns]
             inputs = DecidingInputs(columns, own.for_kernel(), self._common.n_groups)
-            used = (x[0, : work.count[0]] for x in kernel(inputs, Tallied(read, *work)))
+            used = (x[0, : work.n_used[0]] for x in kernel(inputs, Tallied(read, *work)))
             by_batch = Decisions(*(x.reshape(len(x) // n_designs, n_designs, x.shape[1]) for x in used))
             found = total_decisions(by_batch, part, self._common.lanes)
             return found._replace(peaks=found.peaks[:, : len(self._sizes)])
@@ -275,7 +275,7 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
     scratch = _Scratch(jnp.full(shape, np.iinfo(key_type).max, key_type), jnp.zeros(shape, key_type))
     totals, _ = of_design.eval_shape(jnp.int32(0), jnp.zeros(shape, jnp.float32), scratch)
     empty: list[Array] = [jnp.zeros((len(work.batches.key), *x.shape), x.dtype) for x in totals]
-    return lax.fori_loop(jnp.int32(0), work.count // inputs.n_designs, add_batch, (empty, scratch))[0]
+    return lax.fori_loop(jnp.int32(0), work.n_used // inputs.n_designs, add_batch, (empty, scratch))[0]
 
 
 def _tally_permutations(
@@ -289,4 +289,4 @@ def _tally_permutations(
     def of_batch(batch: Batch) -> list[Array]:
         return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
 
-    return xla.map_rows(of_batch, work.batches, needed=work.count)
+    return xla.map_rows(of_batch, work.batches, needed=work.n_used)

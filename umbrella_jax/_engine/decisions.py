@@ -120,10 +120,12 @@ def decide(
             (choices & counted) * (WHOLE_DRAW / jnp.maximum(n_tied, 1) + 1e-3).astype(np.int32)
         )
 
-    has_members, nothing = len(columns) > n_directions, jnp.zeros(0, np.int32)
+    has_members = len(columns) > n_directions
     standing = (values[:, None] > cutoffs.quantiles[..., None]).sum(axis=1) if has_members else values
     is_leading = standing == xla.over("maximum", standing)
-    peaks, leads, grades = nothing, nothing, jnp.zeros(0, np.float32)
+    peaks: Array = jnp.zeros(0, np.int32)
+    leads: Array = peaks
+    grades: Array = jnp.zeros(0, np.float32)
     if known_peaks is not None:
         peaks_of = [
             (known if each.chosen is None else each.chosen) & leads

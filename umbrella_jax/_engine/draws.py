@@ -21,7 +21,6 @@ from umbrella_jax._core.checks import Direction
 from umbrella_jax._core.regrouping import Regrouped
 from umbrella_jax._core.walk import Labels
 from umbrella_jax._statistics.base import Constants, Evaluation, Statistic
-from umbrella_jax._statistics.blocks import Blocked
 from umbrella_jax._statistics.custom import PaddedFunction, apply_function
 
 from .batches import Batch, batch_lanes, block_words_on_host, words_on_host
@@ -70,7 +69,7 @@ class FunctionSpec(NamedTuple):
 def count_rejections(spec: CountingSpec, family: Family, batch: Batch) -> list[Decisions]:
     """Each test's decisions, with a first axis over the designs."""
     tied, prepared = spec.keys == "tied", dict(zip(spec.statistics, family.prepared))
-    has_blocks, n_groups = isinstance(spec.statistics[0], Blocked), len(family.population.sizes)
+    has_blocks, n_groups = spec.statistics[0].is_blocked, len(family.population.sizes)
 
     def errors_of(population: Population, batch: Batch, rows: int) -> _Errors:
         return batch_of_errors(population, family.sequences, batch, rows, spec.lanes)

@@ -19,7 +19,7 @@ from jaxtyping import Bool, Float, Int
 from umbrella_jax._core import xla
 from umbrella_jax._core.arrangement import Arrangement, margins_of_ties
 from umbrella_jax._core.arrays import Array
-from umbrella_jax._core.tally import Tally, Wanted
+from umbrella_jax._core.tally import Tally, Totals, Wanted
 from umbrella_jax._core.walk import walk_on_host
 from umbrella_jax._statistics.base import Constants, Statistic
 from umbrella_jax._statistics.selections import Evaluation, Selection
@@ -80,11 +80,11 @@ class DecidingInputs(NamedTuple):
 
 
 class Tallied(NamedTuple):
-    """Batches that a common kernel has tallied. Only the first `count` are in use."""
+    """Batches that a common kernel has tallied. Only the first `n_used` are in use."""
 
     totals: list[list[Float[Array, "batch ..."]]]  # for each column, those that it reads
     batches: Batch
-    count: Int[Array, ""]
+    n_used: Int[Array, ""]
 
 
 def wanted_on(statistic: Statistic, sizes: tuple[int, ...], rows: int) -> Wanted:
@@ -122,7 +122,7 @@ def decide_batches(spec: DecidingSpec, inputs: DecidingInputs, tallied: Tallied)
         peaks = [column.known_peak for column in inputs.columns] if spec.counts_peaks else None
         return decide(evaluations, spec.n_directions, peaks, inputs.cutoffs, batch)
 
-    return xla.map_rows(of_batch, tallied.totals, tallied.batches, needed=tallied.count)
+    return xla.map_rows(of_batch, tallied.totals, tallied.batches, needed=tallied.n_used)
 
 
 def finish_batches(
@@ -134,7 +134,7 @@ def finish_batches(
     def of_batch(totals: list[Array]) -> Array:
         return _finished(rule, numbers, totals, n_groups).statistic
 
-    return xla.map_rows(of_batch, tallied.totals[0], needed=tallied.count)
+    return xla.map_rows(of_batch, tallied.totals[0], needed=tallied.n_used)
 
 
 def _finished(
@@ -180,7 +180,7 @@ def _weights(
     # A power of two far above any total, so that subtracting the intercept loses no digits.
     step = 2.0**60
     probes = step * np.eye(edges[-1], edges[-1] + 1)
-    totals = {
+    totals: Totals = {
         tally: probes[first:stop].reshape(*shape, -1)[..., :n_groups, :]
         if tally.is_per_group
         else probes[first:stop].reshape(*shape, -1)
@@ -195,7 +195,9 @@ def _weights(
 
     sets = [padded(z) for z in statistic.z_scores(totals, constants)]
     unread = [np.zeros((len(z), n_repeats * edges[1])) for z in sets]
-    slopes = [np.hstack([(z[:, :-1] - z[:, -1:]) / step, zeros]) for z, zeros in zip(sets, unread)]
+    slopes: list[Array] = [
+        np.hstack([(z[:, :-1] - z[:, -1:]) / step, zeros]) for z, zeros in zip(sets, unread)
+    ]
     origin, unit = (np.reshape(x, ()) for x in statistic.reported_scale(constants))
     return cast(Weights(slopes, [z[:, -1:] for z in sets], origin, unit))
 

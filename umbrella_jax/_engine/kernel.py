@@ -201,4 +201,5 @@ def _compile(kernel: Kernel, layout: Layout, shared: object, one_job: object) ->
     )
     if layout.devices[0].platform != "cpu":
         return lowered.compile()
-    return lowered.compile({**xla.known_options(_CPU_OPTIONS), **xla.emitter(is_quick=not kernel.is_tuned)})
+    options = xla.known_options(_CPU_OPTIONS) | xla.emitter(is_quick=not kernel.is_tuned)
+    return lowered.compile(options)  # type: ignore[arg-type]  # XLA takes whole numbers too

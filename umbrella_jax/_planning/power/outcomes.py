@@ -18,7 +18,7 @@ import scipy
 from jaxtyping import Bool, Float, Int
 
 from umbrella_jax._core.arrangement import Arrangement, Margins, margins_of_ties
-from umbrella_jax._core.arrays import cumulative_edges, slack
+from umbrella_jax._core.arrays import Array, cumulative_edges, slack
 from umbrella_jax._core.checks import Direction
 from umbrella_jax._core.tally import Counts as GroupCounts, Step
 from umbrella_jax._engine.progress import Progress
@@ -114,7 +114,10 @@ def _sum_over_tables(
         sums.append(parts)
         progress.advance(len(numbers))
     powers, peaks, leads = map(np.array, map(sum, zip(*sums)))
-    return [SummedCell(float(np.clip(p[0], 0, 1)), *rest, method) for p, *rest in zip(powers, peaks, leads)]
+    return [
+        SummedCell(float(np.clip(p[0], 0, 1)), peak, lead, method)
+        for p, peak, lead in zip(powers, peaks, leads)
+    ]
 
 
 def _ways_to_split(total: int, n_parts: int) -> Int[np.ndarray, "part way"]:
@@ -145,7 +148,7 @@ class _Column(NamedTuple):
     """One member of a test in one direction, on some tables."""
 
     found: Evaluation
-    scale: Float[np.ndarray, "1"]  # of its rounding errors
+    scale: Float[Array, "1"]  # of its rounding errors
 
 
 def _evaluated(
@@ -197,7 +200,7 @@ def _by_cutoff(calibration: Calibration, columns: Sequence[_Column], _: np.ndarr
     cutoffs, df = calibration.cutoffs, columns[0].found.df
     values = np.array([found.score if cutoffs.on_score else found.statistic for found, _ in columns])
     levels = cutoffs.levels[:, :1] if df is None or df != cutoffs.by_df[0] else cutoffs.by_df[1]
-    return 1.0 * (values > levels).any(axis=0), values == values.max(axis=0)
+    return np.where((values > levels).any(axis=0), 1.0, 0.0), values == values.max(axis=0)
 
 
 def _by_pvalue(
@@ -226,7 +229,7 @@ def _by_pvalue(
 
 
 def _tail(
-    values: Float[np.ndarray, " table"], chances: Float[np.ndarray, " table"], margin: np.ndarray
+    values: Float[Array, " table"], chances: Float[np.ndarray, " table"], margin: np.ndarray
 ) -> Float[np.ndarray, " table"]:
     """The chance of a value that is at least each one, less its margin for rounding."""
     order = np.argsort(values)
