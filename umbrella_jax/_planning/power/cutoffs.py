@@ -92,7 +92,7 @@ def _without_simulation(study: Study, test: Statistic, margins: Margins) -> Cali
         levels = np.full((n_sides, N_LEVELS), fixed - slack(fixed, 0, np.float32) - np.finfo(np.float32).tiny)
         return Calibration("fixed", Cutoffs(levels, np.array(False), NO_DF, np.empty((n_sides, 0))))
     is_coarse = margins.total[0] <= _COARSE_TOTAL or margins.cells is not None
-    to_simulate = min(_SECONDS_PER_STEP * study.null_size * margins.total[0], REQUESTED_SECONDS)
+    to_simulate = min(_SECONDS_PER_STEP * study.null_size * float(margins.total[0]), REQUESTED_SECONDS)
     seconds = max(AUTO_SECONDS if is_coarse else _EXACT_SECONDS, to_simulate)
     budget = seconds if study.method == "auto" else None
     if route := choose_null(test, margins, study.method, budget, n_tails=_TAILS_PER_CRITICAL_VALUE):
