@@ -48,7 +48,8 @@ def test_unequal_blocks_agree_with_draws_tested_one_by_one(resolution):
     expected = [one_by_one(x, lambda x: x[:, GROUPS == 1].sum(axis=1)) for x in (ranks, draws)]
     designs = [uj.Design(CELLS, scale * LOCATIONS, resolution=resolution) for scale in (1, 0)]
     tests = [uj.HettmanspergerNorton(1), middle_mean, uj.KruskalWallis()]
-    table = uj.power(designs, tests, n_simulations=4096, n_resamples=1999)
+    with pytest.warns(UserWarning, match="assumes that there are no block effects"):
+        table = uj.power(designs, tests, n_simulations=4096, n_resamples=1999)
     np.testing.assert_allclose(table.power[0, :2], expected, atol=0.04)
     assert (table.power[1] < 0.05 + 3.5 * table.standard_error[1]).all() and (table.power[1] > 0.02).all()
 
