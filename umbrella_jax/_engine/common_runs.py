@@ -145,7 +145,7 @@ class CommonDraws:
         members = list(dict.fromkeys(member for test in tests for member in test.members))
         self._common = common = _Common(members, self._sizes)
         spec = _TallyingSpec(common.rows, common.lanes, keys, common.tallies)
-        self._tallying = Kernel(_tally_draws, spec, common.rows * common.lanes, most_jobs=1, is_tuned=True)
+        self._tallying = Kernel(_tally_draws, spec, common.rows * common.lanes, most_jobs=1)
         self._deciding = [self._deciding_kernel(test) for test in tests]
 
     def draws_per_call(self, n_draws: int) -> int:
@@ -189,7 +189,7 @@ class CommonDraws:
         spec = DecidingSpec(
             tuple(finish.rule for finish in finishes), len(test.directions), test.counts_peaks
         )
-        kernel = Kernel(decide_batches, spec, self._common.lanes, most_jobs=1, is_tuned=True)
+        kernel = Kernel(decide_batches, spec, self._common.lanes, most_jobs=1)
         return kernel, [Column(finish.numbers, peak) for finish, peak in zip(finishes, peaks)]
 
     def _inputs(self, populations: Sequence[Population], direction: Direction) -> _TallyingInputs:
@@ -214,9 +214,7 @@ class CommonPermutations:
         self._statistics, self._stream = statistics, stream
         self._common = common = _Common(statistics, sizes)
         spec = permutations.TallyingSpec(common.tallies, common.rows, common.lanes)
-        self._tallying = Kernel(
-            _tally_permutations, spec, common.rows * common.lanes, most_jobs=1, is_tuned=True
-        )
+        self._tallying = Kernel(_tally_permutations, spec, common.rows * common.lanes, most_jobs=1)
 
     def resamples_per_call(self, n_resamples: int) -> int:
         return self._common.per_call(n_resamples, self._common.most_batches)
@@ -226,7 +224,7 @@ class CommonPermutations:
         totals = self._tallying((common.sizes, common.scores), work)
         for statistic in self._statistics:
             finish, tallied = common.finishes[statistic], Tallied([common.read_by(statistic, totals)], *work)
-            kernel = Kernel(finish_batches, finish.rule, common.lanes, most_jobs=1, is_tuned=True)
+            kernel = Kernel(finish_batches, finish.rule, common.lanes, most_jobs=1)
             values = kernel((finish.numbers, common.n_groups), tallied)
             yield np.asarray(values).ravel()[part.start % common.lanes :][: len(part)]
 

@@ -34,8 +34,8 @@ from .study import Study
 _FIRST_ROUND = 2**15
 # The test whose power is found has enough resamples to leave this many beyond its level, and at least 9,999.
 _LEAST_EXCEEDANCES, _LEAST_RESAMPLES = 500, 9999
-# For each draw. A null's error adds a variance of about 0.65 / B to a power, where n draws add 0.1 / n.
-_RESAMPLES_OF_WINS, _RESAMPLES_OF_OTHERS, _MOST_CHEAP_RESAMPLES = 32, 16, 10**7
+# A null's error adds a variance of about 0.65 / B to a power, where n draws add 0.1 / n.
+_CHEAP_RESAMPLES_PER_DRAW, _MOST_CHEAP_RESAMPLES = 32, 10**7
 # From so many steps of the walk, a null earns back a kernel of its own.
 _STEPS_FOR_OWN_KERNEL = 10**9
 
@@ -47,15 +47,10 @@ NullSampler: TypeAlias = Callable[[list[int], range, Summarise], Iterator[np.nda
 def resamples_for(study: Study, test: Statistic, margins: Margins) -> int:
     """The size of a test's null: the study's, or more where a common kernel makes resamples cheap."""
     size = study.null_size
-    if (
-        study.n_resamples is None
-        and study.resampling == "permutation"
-        and margins.cells is None
-        and test.selection
-    ):
-        sizes = tuple(margins.sizes[:, 0].astype(int).tolist())
-        per_draw = _RESAMPLES_OF_WINS if counts_only_wins(test, sizes) else _RESAMPLES_OF_OTHERS
-        size = max(size, min(per_draw * study.n_simulations, _MOST_CHEAP_RESAMPLES))
+    may_be_cheap = study.resampling == "permutation" and margins.cells is None and test.selection is not None
+    sizes = tuple(margins.sizes[:, 0].astype(int).tolist())
+    if study.n_resamples is None and may_be_cheap and counts_only_wins(test, sizes):
+        size = max(size, min(_CHEAP_RESAMPLES_PER_DRAW * study.n_simulations, _MOST_CHEAP_RESAMPLES))
     study.check_resolves(test, size)
     return size
 

@@ -43,6 +43,8 @@ _Item = TypeVar("_Item")
 
 # From so many draws, designs earn back a kernel for their own total, and not one for its octave.
 _DRAWS_FOR_OWN_TOTAL = 2_000_000
+# A few such kernels take the place of the common one. Each further one must earn back all of its own cost.
+_FEW_TOTALS, _DRAWS_FOR_EACH_OF_MANY_TOTALS = 4, 6_000_000
 _DEFAULT_RESAMPLES = 9999
 
 
@@ -263,7 +265,9 @@ class Study:
         Designs with equally many groups and totals in one octave share it, unless the run is very long.
         """
         total, totals = sum(sizes), self._totals_by_octave[len(sizes), padded_rows(sum(sizes))]
-        if is_accelerator() or self.planned_draws * totals[total] >= _DRAWS_FOR_OWN_TOTAL:
+        n_totals = sum(map(len, self._totals_by_octave.values()))
+        enough = _DRAWS_FOR_OWN_TOTAL if n_totals <= _FEW_TOTALS else _DRAWS_FOR_EACH_OF_MANY_TOTALS
+        if is_accelerator() or self.planned_draws * totals[total] >= enough:
             return snug_rows(total)
         if may_be_common:
             return None
