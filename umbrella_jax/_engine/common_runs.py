@@ -24,11 +24,10 @@ from umbrella_jax._core.tally import Tally
 from umbrella_jax._core.walk import Labels, walk
 from umbrella_jax._statistics.base import Statistic
 
-from . import permutations
 from .batches import Batch, batch_lanes, common_rows
 from .decisions import Cutoffs, Decisions, TestSpec, known_peaks, total_decisions
 from .draws import FAMILY_SIZE, batch_of_errors
-from .evaluation import common_sizes, common_tallies, stacked
+from .evaluation import COMMON_GROUPS, common_sizes, common_tallies, stacked
 from .finishing import (
     Column,
     DecidingInputs,
@@ -41,19 +40,21 @@ from .finishing import (
 )
 from .kernel import Kernel
 from .keys import groups_of_positions, labels_of_sorted, with_labels
+from .permutations import draw_from_urn
 from .sampler import KeyKind, Population, Shifts
 from .sobol import Sequences
 
 # The totals of a call's batches wait in memory for the next kernel, so a call takes only a few.
-_MOST_BATCHES, _MOST_TOTALS, _MOST_OBSERVATIONS = 64, 2**21, 2**24
-_SMALL_SAMPLE_LANES = 512
+_MOST_BATCHES, _MOST_TOTALS, _MOST_OBSERVATIONS = 84, 2**21, 2**24
+_SMALL_SAMPLE_LANES = 384
+_FEW_GROUPS = 5
 
 
 class _TallyingSpec(NamedTuple):
     rows: int
     lanes: int
-    keys: KeyKind
     tallies: tuple[Tally, ...]
+    keys: KeyKind | None = None  # permutations have none
 
 
 class _TallyingInputs(NamedTuple):
@@ -144,7 +145,7 @@ class CommonDraws:
         self._n_designs, self._sizes = len(populations), tuple(self._first.sizes[:, 0].astype(int).tolist())
         members = list(dict.fromkeys(member for test in tests for member in test.members))
         self._common = common = _Common(members, self._sizes)
-        spec = _TallyingSpec(common.rows, common.lanes, keys, common.tallies)
+        spec = _TallyingSpec(common.rows, common.lanes, common.tallies, keys)
         self._tallying = Kernel(_tally_draws, spec, common.rows * common.lanes, most_jobs=1)
         self._deciding = [self._deciding_kernel(test) for test in tests]
 
@@ -213,7 +214,7 @@ class CommonPermutations:
     def __init__(self, statistics: Sequence[Statistic], sizes: tuple[int, ...], stream: int) -> None:
         self._statistics, self._stream = statistics, stream
         self._common = common = _Common(statistics, sizes)
-        spec = permutations.TallyingSpec(common.tallies, common.rows, common.lanes)
+        spec = _TallyingSpec(common.rows, common.lanes, common.tallies)
         self._tallying = Kernel(_tally_permutations, spec, common.rows * common.lanes, most_jobs=1)
 
     def resamples_per_call(self, n_resamples: int) -> int:
@@ -231,7 +232,8 @@ class CommonPermutations:
 
 def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> list[Array]:
     """A kernel's job: the total of each tally in each batch of the work. Designs share their errors."""
-    population, shape = inputs.population, (spec.rows, spec.lanes)
+    assert spec.keys is not None
+    population, kind, shape = inputs.population, spec.keys, (spec.rows, spec.lanes)
     sizes, total = population.sizes, population.sizes.sum().astype(jnp.int32)
     owners, key_type = (
         groups_of_positions(sizes, spec.rows),
@@ -248,7 +250,7 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
 
         def keys_from(first: Array) -> Array:
             standard = slab_of(offset, first) + slab_of(slope, first) * slab_of(errors, first)
-            keys = shifts.keys_of(standard, spec.keys) ^ -inputs.is_negated.astype(key_type)
+            keys = shifts.keys_of(standard, kind) ^ -inputs.is_negated.astype(key_type)
             return with_labels(keys, slab_of(owners, first), len(sizes))
 
         keys = xla.refill_rows(scratch.keys, keys_from, needed=total)
@@ -256,8 +258,7 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
         labels = xla.refill_rows(
             spare, lambda first: labels_of_sorted(slab_of(ordered, first), len(sizes)), needed=total
         )
-        totals = walk(dict(zip(spec.tallies, inputs.scores)), Labels(labels), sizes, None)
-        return [totals[tally] for tally in spec.tallies], _Scratch(ordered, labels)
+        return _totals(spec.tallies, inputs.scores, Labels(labels), sizes), _Scratch(ordered, labels)
 
     def add_batch(number: Array, state: tuple[list[Array], _Scratch]) -> tuple[list[Array], _Scratch]:
         first = number * inputs.n_designs
@@ -277,7 +278,7 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
 
 
 def _tally_permutations(
-    spec: permutations.TallyingSpec,
+    spec: _TallyingSpec,
     inputs: tuple[Float[Array, "group 1"], list[Float[Array, "score position 1"] | None]],
     work: _Work,
 ) -> list[Array]:
@@ -285,6 +286,29 @@ def _tally_permutations(
     sizes, scores = inputs
 
     def of_batch(batch: Batch) -> list[Array]:
-        return permutations.tally_batch(spec, None, permutations.TallyingJob(batch, sizes, None, scores))
+        return _totals(spec.tallies, scores, draw_from_urn(batch, sizes, spec.rows, spec.lanes), sizes)
 
     return xla.map_rows(of_batch, work.batches, needed=work.n_used)
+
+
+def _totals(
+    tallies: tuple[Tally, ...],
+    scores: list[Float[Array, "score position 1"] | None],
+    labels: Labels,
+    sizes: Float[Array, "group 1"],
+) -> list[Array]:
+    """Most studies have few groups, so where the others are only padding, a second walk leaves them out."""
+
+    def of_groups(n_groups: int) -> list[Array]:
+        totals = walk(dict(zip(tallies, scores)), labels, sizes[:n_groups], None)
+        return [totals[tally] for tally in tallies]
+
+    def of_few() -> list[Array]:
+        few = of_groups(_FEW_GROUPS)
+        widths = ([(0, n - m) for n, m in zip(y.shape, x.shape)] for x, y in zip(few, of_all.eval_shape()))
+        return list(map(jnp.pad, few, widths))
+
+    of_all = jax.jit(functools.partial(of_groups, len(sizes)))
+    if len(sizes) != COMMON_GROUPS or not all(tally.is_per_group for tally in tallies):
+        return of_all()
+    return lax.cond(sizes[_FEW_GROUPS, 0] == 0, of_few, of_all)

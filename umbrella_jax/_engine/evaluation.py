@@ -33,7 +33,7 @@ HOST_STEPS = 1_500_000
 # From about here on, a kernel that is compiled for the one run earns back the second that this takes.
 _LONG_RUN_REPLICATES = 500_000
 _LONG_RUN_STEPS = 2 * 10**8
-_COMMON_GROUPS = 8
+COMMON_GROUPS = 8
 # A common kernel returns every tally, so its calls are kept small.
 COMMON_JOBS = 64
 # Most statistics want one or both of these, and the two cost about as much as one.
@@ -131,7 +131,7 @@ def common_sizes(
 ) -> Float[np.ndarray, "padded lane"]:
     """The sizes with empty groups added, if the tallies allow it."""
     may_pad = all(tally.is_per_group for tally in tallies)
-    return np.pad(sizes, [(0, max(0, _COMMON_GROUPS - len(sizes)) if may_pad else 0), (0, 0)])
+    return np.pad(sizes, [(0, max(0, COMMON_GROUPS - len(sizes)) if may_pad else 0), (0, 0)])
 
 
 def evaluate_totals(

@@ -47,6 +47,7 @@ _SHARE_OF_MEMORY = 1 / 4
 # XLA also keeps to 256-bit vectors unless it is told that wider ones, where they exist, are welcome.
 _CPU_OPTIONS: dict[str, xla.OptionValue] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
 }
 
