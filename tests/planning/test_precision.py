@@ -8,6 +8,7 @@ import pytest
 import scipy.stats
 
 import umbrella_jax as uj
+from umbrella_jax._planning.power import simulated_nulls
 
 
 def nested_simulation(n_draws, n_resamples, alpha):
@@ -155,6 +156,24 @@ def test_a_simulated_null_gives_the_level_of_the_test_with_resamples_of_its_own(
     assert 2 / 70 + 0.01 < expected < 4 / 70 - 0.01
     table = uj.power(uj.Design(sizes), test, alpha=alpha, method="permutation", n_simulations=100_000)
     assert abs(table.power - expected) < 4 * table.standard_error < 0.007
+
+
+@pytest.mark.parametrize(
+    ("chances", "grows"),
+    [([0.949, 0.021, 0.03], True), ([0.94, 0.03, 0.03], False), (np.full(10_000, 1e-4), False)],
+    ids=["step at alpha", "step far off", "smooth"],
+)
+def test_a_null_without_turns_grows_until_it_is_clear_on_which_side_of_alpha_a_step_lies(chances, grows):
+    asked = []
+
+    def sample(columns, resamples, summarise):
+        asked.append(len(resamples))
+        uniform = np.random.default_rng(resamples.start).random(len(resamples))
+        yield summarise([np.searchsorted(np.cumsum(chances), uniform).astype(np.float32)])
+
+    accepted = simulated_nulls.simulated_quantiles(sample, [0.05], [50_000], may_enlarge=True)
+    assert (sum(asked) > 50_000) == grows
+    assert accepted[0, 0] == pytest.approx(np.searchsorted(np.cumsum(chances), 0.95), rel=0.005)
 
 
 @pytest.mark.slow

@@ -60,7 +60,9 @@ class FunctionSimulator:
 
         level, size, n_sides = self._study.level(self._function), self._study.null_size, len(self._directions)
         self._study.check_resolves(self._function, size)
-        accepted = simulated_quantiles(sample, [level] * n_sides, [size] * n_sides)
+        accepted = simulated_quantiles(
+            sample, [level] * n_sides, [size] * n_sides, may_enlarge=self._study.n_resamples is None
+        )
         levels = accepted + slack(accepted, 0, np.float32)
         method = "size-adjusted" if self._study.is_size_adjusted else "simulation"
         return [Calibration(method, Cutoffs(levels, np.array(False), np.zeros(0), np.zeros(0)))]

@@ -36,6 +36,9 @@ _FIRST_ROUND = 2**15
 _LEAST_EXCEEDANCES, _LEAST_RESAMPLES = 500, 9999
 # A null's error adds a variance of about 0.65 / B to a power, where n draws add 0.1 / n.
 _CHEAP_RESAMPLES_PER_DRAW, _MOST_CHEAP_RESAMPLES = 32, 10**7
+_MOST_ENLARGEMENT = 16
+# A step matters if it leaves the attained level this many times as uncertain as a smooth null would.
+_TOLERATED_DOUBT = 1.5
 # From so many steps of the walk, a null earns back a kernel of its own.
 _STEPS_FOR_OWN_KERNEL = 10**9
 
@@ -64,23 +67,26 @@ def levels_of_resampled_test(alpha: float) -> Float[np.ndarray, " turn"]:
 
 
 def simulated_quantiles(
-    sample: NullSampler, alphas: Sequence[ArrayOrNumber], sizes: Sequence[int]
+    sample: NullSampler, alphas: Sequence[ArrayOrNumber], sizes: Sequence[int], *, may_enlarge: bool = False
 ) -> Float[np.ndarray, "column level *turn"]:
     """The largest values that each column's test accepts at its level, or levels, from so many resamples.
 
     Each round narrows a bracket round the quantiles, and only counts the values outside it. What a column
-    gets does not depend on the others.
+    gets does not depend on the others. A test that takes no turns may have its null enlarged, to find on
+    which side of its level a large step lies.
     """
     n_columns, done = len(alphas), 0
     tables, brackets = [np.empty((2, 0))] * n_columns, np.tile([-np.inf, np.inf], (n_columns, 1))
-    quantiles = {}
-    while columns := [c for c in range(n_columns) if sizes[c] > done]:
-        stop = min(max(_FIRST_ROUND, 64 * done), *(sizes[c] for c in columns))
+    wanted, quantiles = list(sizes), {}
+    while columns := [c for c in range(n_columns) if wanted[c] > done]:
+        stop = min(max(_FIRST_ROUND, 64 * done), *(wanted[c] for c in columns))
         summarise = functools.partial(_summarised, brackets[columns])
         pieces = np.hstack(list(sample(columns, range(done, stop), summarise)))
         for row, c in enumerate(columns):
             null = Table.merged([tables[c], pieces[:2, pieces[2] == row]], "permutation")
             quantiles[c] = _accepted(null, alphas[c], stop, LEVEL_SHIFTS)
+            if may_enlarge and stop == wanted[c] < _MOST_ENLARGEMENT * sizes[c]:
+                wanted[c] *= 4 if _has_step_in_doubt(null, alphas[c], stop, sizes[c]) else 1
             widest = _accepted(null, alphas[c], stop, np.array([10, -10]))
             brackets[c] = widest.min(), widest.max()
             tables[c] = np.array([null.values.clip(*brackets[c]), null.weights])
@@ -138,3 +144,12 @@ def _accepted(
     """The largest accepted values, with the level moved by these many of its standard errors."""
     error = np.sqrt(alpha * (1 - alpha) / n_resamples)
     return np.vectorize(null.critical_value, otypes=[float])(alpha + np.multiply.outer(shifts, error))
+
+
+def _has_step_in_doubt(null: Table, alpha: ArrayOrNumber, n_resamples: int, first_size: int) -> bool:
+    """Whether the levels that the test might attain with another seed lie far apart."""
+    shifts = LEVEL_SHIFTS[-2:]
+    attained = null.tail(np.nextafter(_accepted(null, alpha, n_resamples, shifts), np.inf))
+    return bool(
+        np.ptp(attained) / np.ptp(shifts) > _TOLERATED_DOUBT * np.sqrt(alpha * (1 - alpha) / first_size)
+    )

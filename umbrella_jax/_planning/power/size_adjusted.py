@@ -32,7 +32,7 @@ def size_adjusted(study: Study, design: int, statistics: Sequence[Statistic]) ->
     for statistic in statistics:
         study.check_resolves(statistic, study.null_size)
     alphas, n_draws = [study.alpha] * len(statistics), [study.null_size] * len(statistics)
-    accepted = simulated_quantiles(sample, alphas, n_draws)
+    accepted = simulated_quantiles(sample, alphas, n_draws, may_enlarge=study.n_resamples is None)
 
     def calibration(statistic: Statistic, own: np.ndarray) -> Calibration:
         # Equal scores may be rounded apart, by more the larger the sums behind them. A function's
