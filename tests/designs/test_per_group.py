@@ -47,7 +47,7 @@ def test_binary_power_is_that_of_fishers_exact_test():
     design = uj.Design(20, distribution=stats.bernoulli([0.3, 0.5, 0.3]))
     table = uj.power(design, uj.MackWolfe(peak=1), n_simulations=8000)
     assert exact == pytest.approx(0.34, abs=0.01)
-    assert abs(table.power[0, 0] - exact) < 4 * table.standard_error[0, 0]
+    assert table.power[0, 0] == pytest.approx(exact, abs=1e-12)
 
 
 def test_a_shift_that_only_breaks_ties_warns():

@@ -233,7 +233,7 @@ def test_statistics_as_data_decide_as_their_own_code_does(alternative, distribut
     arguments = uj.Design(SIZES, LOCATIONS, distribution=distribution), tests
     options = {"alternative": alternative, "method": "asymptotic", "n_simulations": 3000}
     as_data = uj.power(*arguments, **options)
-    monkeypatch.setattr("umbrella_jax._planning.power.sections.can_be_common", lambda _: False)
+    monkeypatch.setattr("umbrella_jax._planning.power.scores.can_be_common", lambda _: False)
     compiled = uj.power(*arguments, **options)
     # Rounding may put one draw on the other side of a cutoff.
     np.testing.assert_allclose(as_data.power, compiled.power, atol=1.5 / 3000)
@@ -358,7 +358,7 @@ def test_progress_goes_to_stderr_when_asked_for(capsys, monkeypatch):
         ({"statistics": uj.MackWolfe}, "Call it"),
         ({"statistics": "mack-wolfe"}, "not a statistic"),
         ({"statistics": uj.GoyalKumar(c=6)}, "at least 6"),
-        ({"statistics": uj.Zhang(), "method": "asymptotic"}, "no limit"),
+        ({"statistics": uj.MaxOf(uj.Shan(), uj.Mood()), "method": "asymptotic"}, "no limit"),
         ({"statistics": lambda values, sizes: values[0]}, "one number"),
         ({"statistics": lambda values, sizes: jnp.log(values[0, 0])}, "NaN"),
         ({"n_resamples": 10}, "cannot give a p-value"),

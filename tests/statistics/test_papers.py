@@ -80,7 +80,7 @@ def test_zhangs_four_bootstrap_pvalues(peak, at_least, beyond):
         strict = uj.homogeneity_test(WECHSLER, uj.Zhang(peak), strict=True, **options)
     assert valid.pvalue == pytest.approx(at_least, abs=4 * valid.pvalue_error)
     assert strict.pvalue == pytest.approx(beyond, abs=4 * strict.pvalue_error)
-    assert "not a valid p-value" in repr(strict)
+    assert "not a valid p-value" in " ".join(repr(strict).split())
     assert "valid" not in repr(valid)
 
 
