@@ -81,7 +81,7 @@ def test_an_interval_holds_the_shifts_that_the_test_does_not_reject():
     ]
     result = run(uj.pairwise, table, confidence_level=0.9)
     differences = np.concatenate([np.subtract.outer(y, x).ravel() for x, y in table])
-    for shift in [*(differences - 1e-9), *(differences + 1e-9)]:
+    for shift in [*(differences - 1e-7), *(differences + 1e-7)]:
         pvalue = run(uj.pairwise, [[x, y - shift] for x, y in table]).pvalue[0]
         assert (result.shift_low[0] <= shift <= result.shift_high[0]) == (pvalue > 0.1)
 

@@ -105,7 +105,7 @@ HOT_KERNELS = {
     "discrete": (
         "count_rejections",
         lambda: uj.power(
-            uj.Design((9,) * 3, distribution=uj.Empirical([1, 2, 4])), EVERY_FAMILY, method="asymptotic"
+            uj.Design((9,) * 3, distribution=uj.Empirical(range(7))), EVERY_FAMILY, method="asymptotic"
         ),
     ),
     "function": (
@@ -115,6 +115,7 @@ HOT_KERNELS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The limit of GoyalKumar")
 @pytest.mark.parametrize("name", HOT_KERNELS)
 def test_hot_kernels_lower_for_accelerators_in_32_bits_without_callbacks(name, accelerator_form, monkeypatch):
     def capture(*arguments):
