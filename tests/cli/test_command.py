@@ -62,7 +62,7 @@ def test_json_has_the_results_fields(run_command):
     status, out, _ = run_command("test", WECHSLER, "--statistic", "mack-wolfe", "--peak", "35-54", "--json")
     result = json.loads(out)
     assert status == 0
-    assert sorted(result) == sorted(field.name for field in dataclasses.fields(uj.HomogeneityResult))
+    assert set(result) == {field.name for field in dataclasses.fields(uj.HomogeneityResult)} | {"cautions"}
     assert (result["statistic"], result["peak"], result["method"]) == (45, "35-54", "exact")
     assert result["pvalue"] == pytest.approx(0.008620879121, abs=1e-12)
 

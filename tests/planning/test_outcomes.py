@@ -108,6 +108,17 @@ def test_summed_peaks_and_power_are_those_that_simulation_finds(monkeypatch):
     np.testing.assert_allclose(drawn.peak_frequencies, summed.peak_frequencies, atol=0.01)
 
 
+@pytest.mark.parametrize("test", [uj.BrunnerMunzel(peak=1), uj.Zhang(peak=1)], ids=repr)
+def test_a_limit_that_depends_on_the_table_is_not_taken_for_the_exact_test(test, monkeypatch):
+    def planned(study, summed, *_):
+        raise LookupError(summed)
+
+    monkeypatch.setattr("umbrella_jax._planning.power.verb.plan_sections", planned)
+    monkeypatch.setattr("umbrella_jax._planning.power.verb.warn_before", lambda _: None)
+    with pytest.raises(LookupError, match=r"^\{\}$"):
+        uj.power(BINARY, test, method="asymptotic")
+
+
 def test_a_summed_cell_does_not_depend_on_its_table():
     others = [BINARY.replace(distribution=scipy.stats.bernoulli([p, 0.5, 1e-9])) for p in (0.01, 0.99)]
     table = uj.power([*others, BINARY, uj.Design(SIZES)], n_simulations=500)

@@ -52,18 +52,19 @@ def calibrate(
     """For designs without ties, whose margins these are, or for asymptotic tests on any."""
     shape = margins.sizes_by_block.shape, margins.sizes_by_block.tobytes()
     settings = shape, study.alpha, study.alternative, study.method, study.null_size, study.n_resamples
+    of_simulation = study.seed, study.n_simulations
     # Processes must do the same work together, whatever each has done before.
     is_alone = rank_and_count()[1] == 1
     known: dict[Statistic, Calibration] = {}
     for test in tests:
-        found = _remembered.get((test, settings)) or _remembered.get((test, settings, study.seed))
+        found = _remembered.get((test, settings)) or _remembered.get((test, settings, *of_simulation))
         if found and is_alone:
             known[test] = found
         elif found := _without_simulation(study, test, margins):
             known[test] = _remembered.keep((test, settings), found)
     pending = [test for test in dict.fromkeys(tests) if test not in known]
     for test, simulated in _simulated(study, pending, margins, progress):
-        known[test] = _remembered.keep((test, settings, study.seed), simulated)
+        known[test] = _remembered.keep((test, settings, *of_simulation), simulated)
     return [known[test] for test in tests]
 
 

@@ -64,11 +64,10 @@ def summed_cells(study: Study, progress: Progress) -> dict[tuple[int, int], Summ
 
 def _can_be_summed(study: Study, test: Statistic, sizes: tuple[int, ...], n_outcomes: int) -> bool:
     if not study.has_one_cutoff(test):
-        # The bootstrap, and a combination's shared resamples, do not follow from the exact p-value.
-        is_resampled = study.method == "bootstrap" or (
-            study.method == "permutation" and len(test.members) > 1
-        )
-        if is_resampled or not test.tests_equal_groups:
+        # A limit of each table's own, the bootstrap, and a combination's shared resamples do not follow
+        # from the exact p-value.
+        methods = ("auto", "exact") if len(test.members) > 1 else ("auto", "exact", "permutation")
+        if study.method not in methods or not test.tests_equal_groups:
             return False
     n_tables = math.prod(math.comb(n + n_outcomes - 1, n) for n in sizes)
     if n_tables > _MOST_TABLES or math.comb(sum(sizes) + n_outcomes - 1, n_outcomes - 1) > _MOST_MARGINS:
