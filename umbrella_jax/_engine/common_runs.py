@@ -235,10 +235,8 @@ def _tally_draws(spec: _TallyingSpec, inputs: _TallyingInputs, work: _Work) -> l
     assert spec.keys is not None
     population, kind, shape = inputs.population, spec.keys, (spec.rows, spec.lanes)
     sizes, total = population.sizes, population.sizes.sum().astype(jnp.int32)
-    owners, key_type = (
-        groups_of_positions(sizes, spec.rows),
-        jnp.int16 if spec.keys == "coarse" else jnp.int32,
-    )
+    owners = groups_of_positions(sizes, spec.rows)
+    key_type = jnp.int16 if kind == "coarse" else jnp.int32
 
     def slab_of(array: Array, first: Array) -> Array:
         return xla.take_rows(array, first + lax.iota(np.int32, xla.SLAB_ROWS))

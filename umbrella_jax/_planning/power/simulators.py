@@ -46,7 +46,7 @@ class OwnKernel:
         *,
         is_graded: bool,
         is_tuned: bool,
-        may_take_turns: bool = True,
+        may_take_turns: bool,
     ) -> None:
         self._first, self._stream, self._is_graded = populations[0], stream, is_graded
         self._lanes, self._n_turns = spec.lanes, N_TURNS if may_take_turns and not is_graded else 1
